@@ -12,6 +12,7 @@ from abm_covid.agents.contexts import MixingContext
 from abm_covid.agents.schedulers import HALVES
 from abm_covid.bridge.overrides.person_kinds import PersonKinds
 from abm_covid.bridge.plugins import Plugins
+from abm_covid.bridge.snapshots import lazy_zeros
 from abm_covid.defaults import MAX_DAYS
 from abm_covid.disease import Variant, tables, vaccines
 from abm_covid.disease.natural_history import AGES, at_each_age, steps
@@ -60,15 +61,15 @@ def assemble(
     log_rows = 2 * size if rules["reinfection"][0] else size
     room = _reserve(
         size,
-        log=(log_rows, columns.INFECTION),
-        stays=(log_rows if scenario.care.enabled else 0, columns.STAY),
-        carriers=(size, columns.CARRIER),
+        log=((log_rows,), columns.INFECTION),
+        stays=((log_rows if scenario.care.enabled else 0,), columns.STAY),
+        carriers=((size,), columns.CARRIER),
         reach=((size, len(plugins.contexts)), columns.REACH),
-        shortlist=(size, np.int32),
-        exposures=(size, columns.EXPOSURE),
-        people=(size, np.int32),
-        details=(size, float),
-        answers=(size, float),
+        shortlist=((size,), np.int32),
+        exposures=((size,), columns.EXPOSURE),
+        people=((size,), np.int32),
+        details=((size,), float),
+        answers=((size,), float),
         compliance=((size if "compliance" in kinds.asked else 0, columns.NO_MEASURE), float),
     )
     questions = Questions(
@@ -107,11 +108,10 @@ def _reserve(size: int, **shapes_and_types: tuple[Any, Any]) -> dict[str, np.nda
     needed = BYTES_USED_PER_PERSON * size
     if _RESERVING_TAKES_MEMORY:
         needed += sum(
-            int(np.prod(shape, dtype=np.int64)) * np.dtype(kind).itemsize
-            for shape, kind in shapes_and_types.values()
+            math.prod(shape) * np.dtype(kind).itemsize for shape, kind in shapes_and_types.values()
         )
     require_memory(needed, f"a model of {size:,} people")
-    return {name: np.zeros(*layout) for name, layout in shapes_and_types.items()}
+    return {name: lazy_zeros(*layout) for name, layout in shapes_and_types.items()}
 
 
 def places_for(

@@ -1,6 +1,8 @@
 """Snapshots: the rows of the kernel's arrays that change in a run, which a copy or save needs."""
 
 import gc
+import math
+import mmap
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,15 @@ _SCRATCH = ("shortlist", "candidates", "exposures")
 _SCRATCH_QUESTIONS = ("people", "details", "answers", "compliance", "remembered", "asking")
 _BYTES_BETWEEN_COLLECTIONS = 30_000_000, 1_000_000_000
 _bytes_since_collection = 0
+_RECYCLED_BYTES = 2**20, 2**25  # the sizes of array for which malloc may reuse freed memory
+
+
+def lazy_zeros(shape: tuple[int, ...], kind: Any) -> np.ndarray:
+    """Zeros that take time and memory only as they are used. NumPy would clear recycled memory."""
+    size, (least, most) = math.prod(shape) * np.dtype(kind).itemsize, _RECYCLED_BYTES
+    if not least < size < most:
+        return np.zeros(shape, kind)
+    return np.ndarray(shape, kind, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
 
 
 def free_dead_models(new_bytes: int) -> None:
@@ -71,7 +82,7 @@ def rebuild(outline: Outbreak, places: Places, snapshot: Snapshot) -> Outbreak:
                 part = filled(part)
             elif isinstance(part, tuple):
                 in_snapshot = name in snapshot and group is not outline.questions
-                part = _holding(snapshot[name], *part) if in_snapshot else np.zeros(*part)
+                part = _holding(snapshot[name], *part) if in_snapshot else lazy_zeros(*part)
             elif part is not None:  # the kernel is compiled for plain, writable arrays
                 part = np.require(part, requirements=["C", "W", "E"])
             parts.append(part)
@@ -84,7 +95,7 @@ def rebuild(outline: Outbreak, places: Places, snapshot: Snapshot) -> Outbreak:
 
 
 def _holding(rows: np.ndarray, shape: tuple[int, ...], kind: np.dtype) -> np.ndarray:
-    array = np.zeros(shape, kind)
+    array = lazy_zeros(shape, kind)
     # As bytes, because NumPy copies records field by field.
     array[: len(rows)].view(np.uint8)[:] = np.ascontiguousarray(rows).view(np.uint8)
     return array
