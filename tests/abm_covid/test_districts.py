@@ -1,7 +1,10 @@
 """Levels by district: in the model, in plans and in an environment."""
 
+import io
+
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
 
@@ -156,3 +159,15 @@ def test_the_environment_passes_its_checker_and_shares_out_its_loss(two):
     env.reset(seed=1)
     steps = [env.step(np.array([[1] * 4, [-1] * 4], np.float32)) for _ in range(4)]
     assert steps[-1][-1]["district_losses"].sum() == pytest.approx(-sum(step[1] for step in steps))
+
+
+def test_any_other_column_of_numbers_describes_the_areas(tmp_path):
+    wanted = ["area deprivation index", "income per person", "n of cars", "SEIFA 2016"]
+    others = ["postcode", "SA3 code", "males", "population 2011"]
+    table = pd.read_csv(io.StringIO(AREAS)).rename(columns={"population": "population 2016"})
+    table.assign(**dict.fromkeys(others + wanted, (900, 700, 800))).to_csv(
+        tmp_path / "areas.csv", index=False
+    )
+    changes = {"population.size": 3000, "population.areas": tmp_path / "areas.csv"}
+    model = EpidemicModel(Scenario.load("city", changes | {"levers.by_district": True}))
+    assert list(model.districts.traits) == wanted

@@ -118,10 +118,8 @@ def _frame(table: Table, key: int) -> pd.DataFrame:
     named = [i for i in table.columns if w.squash(table.headers[i]) == "district"]
     for column in [told] if (told := table.told("district")) is not None else named[:1]:
         frame["district"] = table[column]
-    placing = _POPULATION | w.CODE | w.YEAR | _DEGREES["latitude"][0] | _DEGREES["longitude"][0]
     for i in sorted({*table.columns} - {key, told, *named, *columns}):
-        is_told = table.headers[i] in (reading.source.columns or {}).values()
-        if table.is_numeric(i) and not (is_told or table.says(i, placing)) and table.varies(i):
+        if _is_trait(table, i):
             frame[TRAIT + table.headers[i]] = table.peek(i)
     if reading.source.region and (len(reading.source.path) == 1 or "latitude" in frame):
         reading.used.add("region")
@@ -133,6 +131,17 @@ def _frame(table: Table, key: int) -> pd.DataFrame:
             raise ask_region(table, _code_columns(table))
         frame["wanted"] = (rows | ~rows.any()).astype(float)
     return frame
+
+
+def _is_trait(table: Table, column: int) -> bool:
+    """Whether a column of numbers describes the areas, and does not name, count or locate them."""
+    header = table.headers[column]
+    if header in (table.reading.source.columns or {}).values():
+        return False
+    if table.says(column, w.CODE.union(*(known for known, _ in _DEGREES.values()))):
+        return False
+    says_more = set(w.split_header(header)[2]) - _POPULATION - w.PLACE - w.YEAR
+    return bool(says_more) and table.is_numeric(column) and table.varies(column)
 
 
 def _population_columns(table: Table, key: int) -> list[int]:

@@ -18,6 +18,13 @@ _AVERAGE = rf"\b({'|'.join(w.MEAN)}|smoothed|ma)\b"
 _CUMULATIVE = r"\bcum\b|[ck]umul"
 _SEVEN_DAYS = r"(?<!\d)7 ?([dtj]\b|da[yg]|di[ae]|dn|tag|jour|gior)|seven|rolling"
 _SEVEN_IN_HEADER = r"(?<!\d)7(?![\d+]| ?-? ?\d)|weekly"
+_PERIOD = r"(?<!\d)(\d+) ?(?:d|days?|(w|wks?|weeks?))\b"
+_SUMMED = w.vocabulary("last past previous rolling moving sum")
+# Beside these a period defines the event, as in "deaths within 28 days of a test".
+_DEFINING = w.vocabulary("within after since under over age aged old lag ago death deaths died")
+_ADMITTED = w.vocabulary("new admissions admitted hospitalised hospitalized hospitalisations")
+_ADMITTED |= {"hospitalizations"}
+_PRESENT = w.vocabulary("beds occupied occupancy current currently now census inpatients")
 _RISES_THAT_PROVE_TOTALS = 28
 _UNBROKEN_DAYS_THAT_PROVE_TOTALS = 21
 
@@ -49,13 +56,17 @@ def describe(records: pd.DataFrame, table: Table, key: int | None) -> Descriptio
     shared = [i for i in others if distinct(cells[:, i]) == 1 and not w.is_place(table.headers[i])]
     labels = [cells[0, i] for i in shared if not table.is_numeric(i) and not is_prose(cells[0, i])]
     headers = " ".join(table.headers[i] for i in others)
-    return Description(header.strip(), labels, [table.sheet, *table.titles[-1:]], headers)
+    titles = table.titles[-1:]
+    # Above bare figures, a lone unit such as "n" or "-" follows the line that describes them.
+    if titles and len(w.words(titles[0])) <= 1 and table.headers[0] == "column 1":
+        titles = table.titles[-2:]
+    return Description(header.strip(), labels, [table.sheet, *titles], headers)
 
 
 def check_measure(parts: pd.DataFrame, said: Description, wanted: Quantity, table: Table) -> None:
     """Refuse a rate, and warn of figures that may be something else than the counts wanted."""
     reading, named = table.reading, w.has(said.header, wanted.subject)
-    fractional = (parts % 1 > 0).sum(axis=None) > (parts > 0).sum(axis=None) / 2
+    fractional = (parts % 1 > 0).sum().sum() > (parts > 0).sum().sum() / 2
     if rate := said.saying(_RATE):
         problem = f"{rate!r} says that the figures are a rate"
         if not reading.source.counts and (fractional or rate == said.header or not named):
@@ -84,7 +95,7 @@ def is_stock(values: pd.Series, rises: int = 2 * _RISES_THAT_PROVE_TOTALS) -> bo
 
 
 def check_beds(beds: pd.Series, said: Description, wanted: Quantity, table: Table) -> None:
-    """Refuse figures that are negative, or that look like running totals and were not asked for."""
+    """Refuse figures that are negative or look like running totals; warn of likely admissions."""
     reading = table.reading
     if beds.min() < 0:
         problem = f"beds in use are never negative. Name their column in {reading.key('column')}."
@@ -95,6 +106,13 @@ def check_beds(beds: pd.Series, said: Description, wanted: Quantity, table: Tabl
             numeric = filter(table.is_numeric, table.columns)
             raise table.ask(problem, "column", numeric)
         reading.warn(f"{problem}.")
+    elif w.has(said.header, _ADMITTED) and not (
+        w.has(said.header, _PRESENT) or reading.source.column
+    ):
+        reading.warn(
+            f"{said.header!r} was taken as beds in use, but may count each day's admissions. If "
+            f"so, give it as observed.admissions; if not, name it in {reading.key('column')}."
+        )
 
 
 def kind_of_counts(
@@ -154,9 +172,32 @@ def kind_of_counts(
         raise reading.ask("these are not running totals: they fall", "counts", kinds[:1])
     if kind != "cumulative" and monthly:
         raise reading.error("its counts are by month, which is too coarse. Give days or weeks.")
+    if kind == "new" and not (told or said.saying(_AVERAGE)):
+        _check_overlap(said, steps, table)
     if kind.startswith("new") and daily and not (told or said.saying(_AVERAGE)):
         _check_roughness(counts, table)
     return kind
+
+
+def _check_overlap(said: Description, steps_days: np.ndarray, table: Table) -> None:
+    """Refuse sums over more days than lie between the dates, which count each event many times."""
+    own = [said.header, *said.labels]
+    for text in own + said.captions:
+        period = re.search(_PERIOD, " ".join(w.words(text)))
+        if not period or (w.has(text, _DEFINING) and not w.has(text, _SUMMED)):
+            continue
+        days = int(period[1]) * (7 if period[2] else 1)
+        # A period as long as the whole series only says which dates the table holds.
+        if max(np.median(steps_days), 7) < days < steps_days.sum():
+            fix = (
+                "Give counts by day or week, or if these are such counts all the same, say which "
+                f"kind in {table.reading.key('counts')}."
+            )
+            if text in own:
+                problem = f"{text!r} says that each figure covers {days} days, so they overlap"
+                raise table.error(f"{problem}. {fix}")
+            # Only a warning, as a title may mean that the last days are incomplete.
+            table.reading.warn(f"{text!r} may mean that each figure covers {days} days. {fix}")
 
 
 def _shown_by_other_columns(

@@ -156,7 +156,7 @@ def test_one_bad_total_changes_only_its_own_two_days(header, day, factor, caplog
     totals.iloc[day] = round(totals.iloc[day] * factor)
     told = "cumulative" if factor and header == "Fälle" else None
     days = cases(frame(totals, header, counts=told))
-    assert set(np.flatnonzero(days != NEW[: len(days)])) <= {day, day + 1}
+    assert set(np.flatnonzero(days.to_numpy() != NEW.reindex(days.index))) <= {day, day + 1}
     assert f"{DAYS[day]:%Y-%m-%d}" in warnings(caplog)
 
 
@@ -277,3 +277,66 @@ def test_parquet(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(InputError, match=r'pip install "\.\[parquet\]"'):
         cases(source(data))
+
+
+@pytest.mark.parametrize(
+    ("header", "what", "step_days", "days"),
+    [
+        ("Cases, 4-week total", "cases", 7, 28),
+        ("cases_last_14_days", "cases", 1, 14),
+        ("cases14d", "cases", 7, 14),
+        ("Deaths in the past 28 days", "deaths", 1, 28),
+    ],
+)
+def test_overlapping_sums_are_refused(header, what, step_days, days):
+    sums = NEW.rolling(days, min_periods=1).mean().mul(days).round()[::step_days]
+    with pytest.raises(InputError, match=f"covers {days} days"):
+        read_series(frame(sums, "new " + header), "x", what)
+
+
+@pytest.mark.parametrize(
+    ("header", "what", "choices"),
+    [
+        ("newDeaths28DaysByDeathDate", "deaths", {}),
+        ("Deaths within 28 days of a test", "deaths", {}),
+        ("Admissions within 14 days of a test", "admissions", {}),
+        ("Cases, last 8 weeks", "cases", {}),  # the whole series
+        ("cases_14_days", "cases", {"counts": "daily"}),
+    ],
+)
+def test_a_period_that_is_no_sum_leaves_the_counts_alone(header, what, choices):
+    assert read_series(frame(NEW, header, **choices), "x", what).tolist() == NEW.tolist()
+
+
+@pytest.mark.parametrize(
+    ("top", "warns"),
+    [
+        ("Cases in the last 14 days\n\ndate,cases", True),
+        ("date,cases in the last 14 days\n(date),(number)", True),
+        ("date,cases in the last 14 days\n,-", True),
+        ("Cases in the last 8 weeks\n\ndate,cases", False),  # the whole series
+    ],
+)
+def test_a_period_above_the_header_gets_a_warning(top, warns, source, caplog):
+    rows = NEW.astype(int).to_csv(header=False)
+    assert cases(source(f"{top}\n{rows}")).tolist() == NEW.tolist()
+    assert ("covers 14 days" in warnings(caplog)) == warns
+
+
+def test_a_row_of_units_does_not_hide_a_rate(source):
+    with pytest.raises(InputError, match="are a rate"):
+        cases(source("date,cases per 100000\n,n\n" + NEW.astype(int).to_csv(header=False)))
+
+
+@pytest.mark.parametrize(
+    ("header", "choices", "warns"),
+    [
+        ("HOSPITALIZED_COUNT", {}, True),
+        ("HOSPITALIZED_COUNT", {"column": "HOSPITALIZED_COUNT"}, False),
+        ("hospitalizedCurrently", {}, False),
+        ("hospital", {}, False),
+    ],
+)
+def test_beds_that_may_be_admissions_get_a_warning(header, choices, warns, caplog):
+    assert read_series(frame(NEW, header, **choices), "x", "hospital").tolist() == NEW.tolist()
+    assert ("observed.admissions" in warnings(caplog)) == warns
