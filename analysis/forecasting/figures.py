@@ -41,7 +41,8 @@ def fan_charts(forecast: pd.DataFrame, observed: pd.DataFrame, rt: pd.DataFrame)
     last.plot(rt["date"], rt["median"], color=style.GREEN)
     last.axhline(1, color=style.GREY, linewidth=0.8)
     _finish(last, "Rt, with 50% and 90% intervals")
-    left, right = panels.flat[0].get_xlim()
+    spans = [axes.get_xlim() for axes in panels.flat[:-1]]  # any of them may be the one with counts
+    left, right = min(start for start, _ in spans), max(end for _, end in spans)
     for axes in panels.flat:
         axes.axvline(as_of, color=style.GREY, linestyle=":", linewidth=1.2)
         axes.set_xlim(left, right)
@@ -80,8 +81,8 @@ def by_horizon(scores: pd.DataFrame) -> Figure:
             error.plot(own["horizon"], own["relative_wis_log"], label=model, **look)
             coverage.plot(own["horizon"], 100 * own["coverage_95"], clip_on=False, **look)
         coverage.axhline(95, color=style.GREY, linestyle=":")
-        error.set(ylim=(0, None), ylabel=TITLES[target])
-        error.set_title("WIS on logs, over the flat baseline's", loc="left")
+        error.set(ylim=(0, None), ylabel="Relative WIS on logs")
+        error.set_title(f"{TITLES[target]}: error", loc="left")
         coverage.set_title("Per cent inside the 95% interval", loc="left")
         coverage.set_ylim(top=100)
         for axes in (error, coverage):

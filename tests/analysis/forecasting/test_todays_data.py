@@ -4,6 +4,7 @@ import gzip
 import json
 from datetime import date
 
+import matplotlib.dates
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,6 +56,13 @@ def test_one_series_is_enough_and_members_go_on_giving_it(name, count):
         found.append(model.daily[name][-28:].sum() / 4)
     assert np.mean(found) == pytest.approx(count + 0.5, rel=0.3)
     assert f"The {name} cannot reveal that number" in ensemble.assumed[0]
+
+
+def test_the_chart_shows_the_past_counts_when_they_are_not_cases():
+    counts = weekly([20, 22, 19, 21, 20, 23])
+    figure = analysis.forecast(place(admissions=counts), **QUICK).plot()
+    first_week = matplotlib.dates.date2num(pd.Timestamp("2025-12-06"))
+    assert all(axes.get_xlim()[0] < first_week for axes in figure.axes)
 
 
 def test_a_backlog_and_provisional_days_are_left_out_and_named():
