@@ -3,6 +3,7 @@
 import html
 import math
 import sys
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -67,6 +68,8 @@ def per_cent(share: float | None) -> str:
 
 def printable(text: str) -> str:
     """Users' text, with control characters escaped and unencodable ones replaced."""
+    # Python counts a no-break space, as in "$2 million", among the unprintable.
+    text = "".join(" " if unicodedata.category(c) == "Zs" else c for c in text)
     shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return shown.encode(encoding, "replace").decode(encoding)

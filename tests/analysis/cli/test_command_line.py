@@ -121,6 +121,11 @@ def test_init_writes_its_base_and_never_overwrites_unasked(tmp_path):
     assert Scenario.load("scenario.toml").base == "town"
 
 
+def test_every_kind_of_space_is_printed_as_a_space():
+    table = DisplayTable("$2\u00a0million in Saint\u202fDenis\u3000Nord")
+    assert table.text() == "$2 million in Saint Denis Nord"
+
+
 def test_users_text_is_printed_as_typed():
     table = DisplayTable("[bold]x[/] \x1b[2J", ["name", "DALYs"], [["[red]", 1234.5], ["b", 0.5]])
     assert table.text().splitlines() == [
