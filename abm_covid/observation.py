@@ -113,7 +113,13 @@ def observe_districts(model: Any, levels: Mapping[str, np.ndarray]) -> DistrictC
     weeks_ago = np.minimum((model.day - 1 - detected_days[seen]) // WEEK_DAYS, MONTH_WEEKS)
     cells = weeks_ago.astype(int) * len(districts.names) + districts.of_person[log["person"][seen]]
     weeks = np.bincount(cells, minlength=(MONTH_WEEKS + 1) * len(districts.names))
-    weeks = weeks.reshape(MONTH_WEEKS + 1, -1)
+    return district_counts(districts, weeks.reshape(MONTH_WEEKS + 1, -1), levels)
+
+
+def district_counts(
+    districts: Any, weeks: np.ndarray, levels: Mapping[str, np.ndarray]
+) -> DistrictCounts:
+    """From cases by [weeks ago, district]: a row for each of the last four, then the rest."""
     month = weeks[:MONTH_WEEKS].sum(axis=0)
     counts = (weeks[0], weeks[1], month, weeks.sum(axis=0))
     nearby = districts.colleagues @ (month / districts.people)

@@ -7,9 +7,11 @@ import pandas as pd
 
 from abm_covid.decisions import by_lever
 from abm_covid.errors import InputError
-from abm_covid.observation import MONTH_WEEKS
+from abm_covid.interventions.lever import mean_level
+from abm_covid.observation import MONTH_WEEKS, DistrictCounts
 from abm_covid.scenario import Scenario
 from analysis.advising.advisers import Adviser
+from analysis.advising.districts import advised_by_district
 from analysis.observed.in_force import is_declared
 from rl import Ladder, Observation
 from rl.policies.base import begin, decide
@@ -41,13 +43,18 @@ def memory_columns(adviser: Adviser) -> list[str]:
 
 
 def advise(
-    adviser: Adviser, counts: pd.DataFrame, population: int, changed_in_week: int | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The counts with the levels chosen after each week, and why to doubt the last.
+    adviser: Adviser,
+    counts: pd.DataFrame,
+    population: int,
+    changed_in_week: int | None = None,
+    districts: DistrictCounts | None = None,
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables of an `Advice`, and why to doubt the levels chosen after the last week.
 
     Args:
         counts: A row a week, with an `Observation`'s fields and the `further_columns`.
         changed_in_week: The decision, from 0, that set the first row's levels, if it is known.
+        districts: Each one's counts in the last week, if the policy reads them.
     """
     for name in (name for name in counts if not str(name).startswith("own_")):
         if (most := counts[name].max()) > _LARGEST_COUNT:
@@ -58,6 +65,7 @@ def advise(
     rows = counts.assign(**{name: memory[name] for name in memory if name not in counts})
     seen = [_observation(adviser, row) for row in rows.to_dict("records")]
     policy, latest = adviser.policy, seen[-1]
+    latest.districts = districts
     begin(policy, 0, population)
     if isinstance(policy, Ladder) and seen[0].week:  # it has had weeks in which to climb
         resume(policy, seen[0].levels, changed_in_week)
@@ -70,11 +78,17 @@ def advise(
     if (total := latest.active + latest.recovered + latest.deaths) > population:
         warnings.append(f"{total:,} cases among {population:,} people; is --population right?")
     answers = [by_lever(decide(policy, each)) for each in seen]
+    tables = {}
+    if districts:
+        tables["districts"] = table = advised_by_district(districts, answers[-1])
+        by_name = {name: table[f"next_{name}_level"].to_numpy() for name in adviser.levers}
+        answers[-1] = {name: mean_level(x, districts.people) for name, x in by_name.items()}
     chosen = pd.DataFrame(
         {f"next_{level_column(lever)}": float(answer.get(lever, 0)) for lever in adviser.levers}
         for answer in answers
     )
-    return pd.concat([counts.reset_index(drop=True), chosen], axis=1), warnings
+    history = pd.concat([counts.reset_index(drop=True), chosen], axis=1)
+    return tables | {"history": history}, warnings
 
 
 def _memory(adviser: Adviser, counts: pd.DataFrame) -> dict[str, Any]:

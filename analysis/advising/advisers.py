@@ -11,6 +11,7 @@ import pandas as pd
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
 from analysis.comparison.stored import StoredStudy
+from analysis.competitors.tuning import network_folder
 from analysis.framework.loading import load
 from analysis.health_economics.cost_effectiveness import is_clearly_ahead, options
 from analysis.policies import user_policies
@@ -23,11 +24,11 @@ from rl.policies.base import PolicyLike
 from rl.policies.features import CARE_COUNTS
 from rl.policies.ladders import Rung
 from rl.policies.loading import load_policy
+from rl.policies.local import LocalSchedule
 from rl.policies.plans import Schedule
 from rl.problem import Cell
 
 RECOMMENDED = "recommended"
-_BY_DISTRICT = "needs counts by district, which advise does not read. Choose another with --use"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Adviser:
         """The policy, if it is a network."""
         return self.policy if isinstance(self.policy, LearnedPolicy) else None
 
+    @property
+    def reads_districts(self) -> bool:
+        """Whether it needs each district's cases, and sets each one's levels."""
+        inputs = self.network and self.network.inputs
+        return isinstance(self.policy, LocalSchedule) or bool(inputs and inputs.by_district)
+
 
 def read_adviser(given: Any, use: str | None, wtp: float | None) -> Adviser:
     """The policy that POLICY, --use and --wtp of `advise` name.
@@ -73,7 +80,8 @@ def read_adviser(given: Any, use: str | None, wtp: float | None) -> Adviser:
     network = user_policies.read_network(given, "POLICY")
     if wtp not in (None, network.wtp):
         raise InputError(f"--wtp {wtp:g}: this policy was trained for {network.wtp:g}.")
-    adviser, asks_another = _of_network(network), use not in (None, "adaptive")
+    name = "uniform" if str(given).rstrip("/\\").endswith("-uniform") else "adaptive"
+    adviser, asks_another = _of_network(network, name), use not in (None, name)
     try:
         result = _study_around(given)
     except InputError as error:
@@ -86,7 +94,7 @@ def read_adviser(given: Any, use: str | None, wtp: float | None) -> Adviser:
         return adviser
     if use and asks_another:
         return _of_study(result, use, network.wtp, network.sd_max)
-    return replace(adviser, caveats=outdone(result._study.for_readers, adviser.cell, "adaptive"))
+    return replace(adviser, caveats=outdone(result._study.for_readers, adviser.cell, name))
 
 
 def outdone(study: StoredStudy, cell: Cell, name: str) -> list[str]:
@@ -128,12 +136,10 @@ def _study_around(given: Any) -> Comparison | None:
     return result if isinstance(result, Comparison) else None
 
 
-def _of_network(network: LearnedPolicy) -> Adviser:
+def _of_network(network: LearnedPolicy, name: str) -> Adviser:
     inputs, as_of = network.inputs, network.training.get("as_of")
-    if inputs and inputs.by_district:
-        raise InputError(f"The network {_BY_DISTRICT}, such as schedule or ladder.")
     return Adviser(
-        name="adaptive",
+        name=name,
         policy=network,
         cell=Cell(network.sd_max, network.wtp),
         levers=list(inputs.maxima) if inputs else ["distancing"],
@@ -157,10 +163,10 @@ def _of_study(result: Any, use: str, wtp: float | None, sd_max: float | None = N
     if not Recommendation(study, cell.wtp).recommended:
         caveats.append("No policy of the study kept within the ceiling on ICU overflow.")
     caveats += outdone(study, cell, name)
-    if name == "adaptive" and (networks := getattr(result, "policies", None)):
-        return replace(
-            _of_network(user_policies.read_network(networks[cell], "POLICY")), caveats=caveats
-        )
+    if (folder := network_folder(cell, name)) + "policy.json" in result._files:
+        own = getattr(result, "_observation", None) if name == "adaptive" else None
+        network = user_policies.stored_network(result._files, folder, own)
+        return replace(_of_network(network, name), caveats=caveats)
     is_users = name not in study.policies and ".py:" in name
     policy = load_policy(name, "--use") if is_users else _rebuilt(study, cell, name)
     care_counts: tuple[str, ...] = ()
@@ -206,6 +212,11 @@ def _rebuilt(study: StoredStudy, cell: Cell, name: str) -> PolicyLike:
             for row in rows
         ]
         return Ladder(rungs, *(rows[0][key] for key in ("signal", "least_stay_weeks", "last_week")))
+    if "tiers" in study.tables and len(table := _rows(study, "tiers", cell, name)):
+        upper = table.pivot(index="week", columns="lever", values="upper")
+        shares = (table["lower"] / table["upper"]).groupby(table["lever"]).max().fillna(0)
+        weeks: Any = upper.to_dict("records")
+        return LocalSchedule(weeks, table["threshold"].iloc[0], dict(shares))
     if name == "threshold":
         level = min(cell.sd_max, study.scenario.levers.maximum.get("distancing", 1))
         return Threshold(level, int(_rows(study, "results", cell, name)["threshold_cases"].item()))
@@ -220,8 +231,6 @@ def _rebuilt(study: StoredStudy, cell: Cell, name: str) -> PolicyLike:
     if name in ("schedule", "fixed", "zero", study.carrying_on, *study.plans):
         return Schedule(levels_by_week(study, _rows(study, "weekly", cell, name)))
     reasons = {
-        "local": f"{_BY_DISTRICT}, or follow the tiers in its report",
-        "uniform": "is not stored. Train it with --set levers.by_district=false",
         "random": "draws its levels by lot, which is no advice. Choose another with --use",
         "adaptive": "is not stored with these results. Give its own folder as POLICY",
     }

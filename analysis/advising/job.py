@@ -10,12 +10,16 @@ from typing import Annotated, Any, Unpack
 import pandas as pd
 from pydantic import ValidationError
 
+from abm_covid.decisions import by_district
 from abm_covid.errors import InputError
 from abm_covid.inputs.readers.policy_counts import holds_weekly_counts, read_weekly_counts
 from abm_covid.inputs.source import Source
+from abm_covid.interventions.lever import mean_level
+from abm_covid.observation import DistrictCounts
 from abm_covid.scenario.toml import parse_assignments
 from analysis.advising import advice, observing
 from analysis.advising.advisers import Adviser, read_adviser
+from analysis.advising.districts import NEEDS_CASES, of_all_districts, read_district_counts
 from analysis.advising.result import Advice, cautions
 from analysis.execution import Recipe
 from analysis.forecasting import from_today
@@ -24,7 +28,7 @@ from analysis.framework import options
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
 from analysis.framework.work import Work, running
-from analysis.observed.in_force import InForce, is_declared, levels_on
+from analysis.observed.in_force import InForce, checked, is_declared, levels_on
 from analysis.observed.known import Known, day_after_last
 from analysis.policies import user_plans, user_policies
 
@@ -90,6 +94,7 @@ def advise(
     Python a study with one network, gives the network's. --use asks another.
 
     From cases by date, it fits the outbreak in the scenario and fills in what they do not show.
+    A policy by district also needs a column that names the district.
 
     Weekly counts are read as they are. Their columns are week, symptomatic, asymptomatic, active,
     recovered, deaths and level. Week 0 is the week before the first decision. Symptomatic and
@@ -123,6 +128,8 @@ def advise(
         raise InputError("--level and --in-force both give today's levels. Give --in-force alone.")
     if scenario is None:  # the files that it was trained on are not these
         settings = {"observed": None} | settings
+    if source and adviser.reads_districts and source.region is None:
+        source = of_all_districts(source)
     settings |= {"observed.cases": source} if source else {}
     settings |= {"population.size": population} if population else {}
     recipe = read_recipe(place, common | {"set": settings}, in_force)
@@ -154,6 +161,8 @@ def advise(
 def _on_weeks(
     adviser: Adviser, source: Source, recipe: Recipe | None, population: int | None, common: Common
 ) -> Advice:
+    if adviser.reads_districts:
+        raise InputError(NEEDS_CASES)
     table = read_weekly_counts(
         source, _SETTING, advice.further_columns(adviser), advice.memory_columns(adviser)
     )
@@ -163,10 +172,10 @@ def _on_weeks(
     population = population or (recipe.population_size if recipe else adviser.population)
     if population is None:
         raise InputError("The study's people came from a file. Give --population.")
-    history, warnings = advice.advise(adviser, table, population)
+    tables, warnings = advice.advise(adviser, table, population)
     settings = _settings(adviser, population) | {"counts": table.to_numpy()}
     with running("advise", recipe, settings, common) as work:
-        work.keep(history=history)
+        work.keep(**tables)
         return _finish(work, adviser, understood=understood, caveats=caveats, warnings=warnings)
 
 
@@ -179,6 +188,10 @@ def _on_dates(
     details: dict[str, Any],
     common: Common,
 ) -> Advice:
+    districts = None
+    if adviser.reads_districts:
+        districts, doubts = _by_district(adviser, recipe, known, levels)
+        details["caveats"] += doubts
     start = starting_point(JobInputs(recipe, known.as_of, skips_tail=False))
     fitted, details = start.recipe.scenario, details | start.details
     # --level stands for the measures in force, unless the policy's levels are on top of others.
@@ -190,11 +203,25 @@ def _on_dates(
     ) as work:
         seen, sources = observing.this_morning(adviser, start.recipe, known, levels, work)
         changed = None if levels else observing.last_change_week(fitted, known.as_of, week)
+        if districts:
+            for name, own in districts.levels.items():
+                seen[advice.level_column(name)] = mean_level(own, districts.people)
         table = pd.DataFrame([{"week": week} | seen])
-        history, warnings = advice.advise(adviser, table, recipe.population_size, changed)
+        tables, warnings = advice.advise(adviser, table, recipe.population_size, changed, districts)
         cases = known.series[known.lead].rename_axis("date").reset_index(name=known.lead)
-        work.keep(**start.tables, cases=cases, history=history)
+        work.keep(**start.tables, **tables, cases=cases)
         return _finish(work, adviser, **details, sources=sources, warnings=warnings)
+
+
+def _by_district(
+    adviser: Adviser, recipe: Recipe, known: Known, levels: Mapping[str, float]
+) -> tuple[DistrictCounts, list[str]]:
+    scenario = checked(recipe, known.as_of).scenario
+    if (districts := recipe.model().districts) is None:
+        raise InputError("The policy sets levels by district: set levers.by_district = true.")
+    given = levels_on(known.as_of, scenario) | dict(levels)
+    today = by_district(given, adviser.levers, districts.names)
+    return read_district_counts(scenario.observed.cases, districts, known.as_of, today)
 
 
 def _settings(adviser: Adviser, population: int) -> dict[str, Any]:

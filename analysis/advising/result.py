@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from abm_covid.scenario.measures import split_key
 from analysis.advising.advice import level_column
 from analysis.advising.figures import advised, advised_today
 from analysis.forecasting import from_today
@@ -12,7 +13,10 @@ from analysis.report.changes import advice_summary, changes
 
 
 class Advice(Result):
-    """Next week's levels, and the table `history`: what the policy saw, and what it chose."""
+    """Next week's levels, and the table `history`: what the policy saw, and what it chose.
+
+    A policy by district has the table `districts` too. Its other levels are means over people.
+    """
 
     def _summarise(self) -> dict[str, Any]:
         history = self.tables["history"].to_dict("records")
@@ -26,6 +30,11 @@ class Advice(Result):
             today = {name: history[-1][level_column(name)] for name in levels}
         else:
             today = self._in_force.levels
+        if "districts" in self.tables:
+            summary["districts"] = self.tables["districts"].to_dict("records")
+        if today and "districts" in summary:
+            today = {key: x for key, x in today.items() if split_key(key)[0] not in levels}
+            today |= {name: history[-1][level_column(name)] for name in levels}
         held = {name: level for name, level in (today or {}).items() if name not in levels}
         summary |= advice_summary(changes(levels | held, today, levels))
         shown = {k: v for k, v in self._settings.items() if k not in ("policy", "counts")}
@@ -53,9 +62,19 @@ class Advice(Result):
             rows = [list(week.values()) for week in found["history"]]
         return [
             DisplayTable(title, notes=advice),
+            *self._by_district(),
             DisplayTable("", columns, rows, notes),
             *from_today.account_of(self._details),
         ]
+
+    def _by_district(self) -> list[DisplayTable]:
+        if (table := self.tables.get("districts")) is None:
+            return []
+        levers = list(self.summary["levels"])
+        shown = table[["district", "people", "cases", *(f"next_{x}_level" for x in levers)]]
+        title = "Those levels are means over people. By district:"
+        columns = ["district", "people", "cases last week", *levers]
+        return [DisplayTable(title, columns, shown.round(2).to_numpy().tolist())]
 
     def _repr_html_(self) -> str:
         warnings = [f"Warning: {text}" for text in cautions(self.summary)]

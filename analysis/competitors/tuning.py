@@ -5,7 +5,7 @@ The searches themselves are in `rl.tuning`. No seed here is used in the comparis
 
 import json
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +33,7 @@ class Tuner:
     play: Callable[..., Mapping[str, Any]]
     workers: Workers
     store: Store | None
+    _uniform: dict[Cell, LearnedPolicy] = field(default_factory=dict, init=False)
 
     @cached_property
     def thresholds(self) -> dict[Cell, Threshold]:
@@ -47,7 +48,7 @@ class Tuner:
         wanted = [(kind, cell) for kind in SEARCHES if kind in kinds for cell in cells]
         # A rival is tuned for the least loss, whatever a network of the user's is rewarded by.
         problem = self._uniformly
-        threads = self.workers.count if len(wanted) == 1 else 1
+        threads = threads_for(problem, self.workers)
         tasks = {
             f"{kind} {cell.name}": (problem, kind, cell, training_seed(self.seed, cell), threads)
             for kind, cell in wanted
@@ -58,23 +59,34 @@ class Tuner:
             found[cell][kind] = rule_from_dict(json.loads(arrays["rule"].tobytes()))
         return found
 
-    @cached_property
+    @property
     def uniform(self) -> dict[Cell, LearnedPolicy]:
         """Each cell's network with one level everywhere. It begins as the best such rule."""
-        problem, cells = self._uniformly, self.problem.cells
-        threads = self.workers.count if len(cells) == 1 else 1
-        tasks = {
-            f"uniform {cell.name}": (
-                problem,
-                cell,
-                training_seed(self.seed, cell),
-                threads,
-                self.rules[cell],
-            )
-            for cell in cells
+        if not self._uniform:
+            self.train({})
+        return self._uniform
+
+    def train(self, tasks: Mapping[str, tuple]) -> dict[str, Arrays]:
+        """Run calls of `train_network`, side by side with those for `uniform` if it is wanted."""
+        problem = self._uniformly
+        threads = threads_for(problem, self.workers)
+        own = {
+            cell: (problem, cell, training_seed(self.seed, cell), threads, self.rules[cell])
+            for cell in problem.cells * ("uniform" in self.names)
         }
-        made = self.workers.map(train_network, tasks, "Training without districts", self.store)
-        return dict(zip(cells, map(unpack_network, made.values()), strict=True))
+        tasks = {**tasks, **{f"uniform {cell.name}": task for cell, task in own.items()}}
+        made = self.workers.map(train_network, tasks, "Training", self.store)
+        for cell in own:
+            self._uniform[cell] = unpack_network(made[f"uniform {cell.name}"], problem)
+        return made
+
+    def network_files(self) -> dict[str, bytes]:
+        """The files of the competitors that are networks, to keep with the results."""
+        return {
+            network_folder(cell, "uniform") + name: content
+            for cell, network in self._uniform.items()
+            for name, content in network.files().items()
+        }
 
     @property
     def _uniformly(self) -> DecisionProblem:
@@ -102,9 +114,23 @@ def train_network(
     return arrays | {"episode_nhb": trained.episode_nhb}
 
 
-def unpack_network(arrays: Arrays) -> LearnedPolicy:
-    """The network in what `train_network` returns."""
-    return LearnedPolicy.from_files(lambda name: arrays[name].tobytes())
+def unpack_network(arrays: Arrays, problem: DecisionProblem) -> LearnedPolicy:
+    """The network in what `train_network` returns for a problem."""
+    network = LearnedPolicy.from_files(lambda name: arrays[name].tobytes())
+    # A remote worker knows the input files by other paths, and no file holds a function.
+    network.training["scenario"] = problem.scenario.settings()
+    network.own_observation = problem.observation
+    return network
+
+
+def network_folder(cell: Cell, policy: str = "adaptive") -> str:
+    """Where a comparison's output folder has a cell's network of that name."""
+    return f"policies/{cell.name}/" if policy == "adaptive" else f"policies/{cell.name}-{policy}/"
+
+
+def threads_for(problem: DecisionProblem, workers: Workers) -> int:
+    """Threads for each search. One cell's few searches end unevenly, so each may use every core."""
+    return workers.count if len(problem.cells) == 1 else 1
 
 
 def training_seed(seed: int, cell: Cell) -> int:

@@ -103,8 +103,9 @@ def starting_point(inputs: JobInputs, deciding: bool = True) -> StartingPoint:
             )
     if given.scenario.levers.by_district:
         account["warnings"].append(
-            "The counts are for the whole place, so which districts have the cases is simulated "
-            "and not observed. Say where the outbreak began with seeding.areas."
+            "The outbreaks are fitted to the whole place's counts, so in them, which districts "
+            "have the cases is simulated and not observed. Say where the outbreak began with "
+            "seeding.areas."
         )
     if skips_tail:
         recipe = recipe.updated({_TAIL: False})

@@ -159,7 +159,8 @@ def read(folder: Path, names: list[str]) -> dict[str, Any]:
         if name.endswith(".csv"):
             if not files[name].endswith(b"\n"):
                 raise damaged(folder / name, "it ends in the middle of a line")
-            files[name] = read_csv(folder / name, low_memory=False, dtype={"location": str})
+            names_as_text = dict.fromkeys(("location", "district"), str)
+            files[name] = read_csv(folder / name, low_memory=False, dtype=names_as_text)
     return files
 
 

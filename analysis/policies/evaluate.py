@@ -104,4 +104,5 @@ def evaluate(
     with running("evaluate", recipe, settings, common) as work:
         tuner = contest.tuner(work.workers, work.store)
         work.keep(**start.tables, **compare(contest, {cell: contender}, tuner))
+        work.keep_files(tuner.network_files())
         return work.finish(Comparison, **start.details)

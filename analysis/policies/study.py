@@ -5,6 +5,7 @@ from typing import Annotated, Any, Unpack
 
 from abm_covid.errors import InputError
 from analysis.comparison.compare import compare
+from analysis.competitors.tuning import network_folder
 from analysis.forecasting import from_today
 from analysis.forecasting.from_today import read_inputs, starting_point
 from analysis.framework import options
@@ -40,7 +41,7 @@ class Study(Comparison):
         """Each cell's network, by (sd_max, wtp)."""
         return {
             (cell.sd_max, cell.wtp): user_policies.stored_network(
-                self._files, f"policies/{cell.name}/", self._observation
+                self._files, network_folder(cell), self._observation
             )
             for cell in self._study.cells
         }
@@ -108,16 +109,15 @@ def study(
     settings |= {"sample": sample} | how.describe(problem) | start.settings
 
     with running("study", recipe, settings, common) as work:
-        teachers = how.teachers(problem)
-        tuner = contest.tuner(work.workers, work.store, also=teachers)
-        rules = tuner.rules if teachers else {}
-        trained = train_networks(problem, how, seed, work.workers, work.store, rules)
+        tuner = contest.tuner(work.workers, work.store, also=how.teachers(problem))
+        trained = train_networks(problem, how, seed, work.workers, work.store, tuner)
         work.keep(**start.tables, training=trained.curves)
         for cell, network in trained.networks.items():
             files = network.files()
-            work.keep_files({f"policies/{cell.name}/{name}": files[name] for name in files})
+            work.keep_files({network_folder(cell) + name: files[name] for name in files})
             network.sample = sample
         work.keep(**compare(contest, trained.networks, tuner))
+        work.keep_files(tuner.network_files())
         result = work.finish(Study, **start.details)
     result._observation = problem.observation
     return result

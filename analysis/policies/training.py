@@ -1,6 +1,5 @@
 """Training one network a cell, on the workers. The learning itself is `rl.training.learn`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -8,14 +7,20 @@ import numpy as np
 import pandas as pd
 
 from abm_covid import InputError, Scenario
-from analysis.competitors.tuning import train_network, training_seed, unpack_network
-from analysis.execution import Arrays, Store, Workers
+from analysis.competitors.tuning import (
+    Tuner,
+    threads_for,
+    train_network,
+    training_seed,
+    unpack_network,
+)
+from analysis.execution import Store, Workers
 from analysis.framework import options
 from analysis.policies.identity import describe_functions, fingerprint
 from analysis.policies.user_policies import read_network
 from rl import LearnedPolicy
 from rl.problem import Cell, DecisionProblem
-from rl.tuning import Rule, teachers
+from rl.tuning import teachers
 
 _CURVE_POINTS = 50
 
@@ -82,14 +87,15 @@ def train_networks(
     seed: int,
     workers: Workers,
     store: Store | None = None,
-    rules: Mapping[Cell, Mapping[str, Rule]] = {},
+    tuner: Tuner | None = None,
 ) -> Trained:
     """Train a network for each of the problem's cells, independently of the others.
 
     Each cell's seed follows from `seed` and its name. `store` holds checkpoints, to resume from.
-    `rules` has the teachers that are tuned already.
+    A study's `tuner` tunes the teachers, which are its competitors too.
     """
-    threads = workers.count if len(problem.cells) == 1 else 1
+    threads = threads_for(problem, workers)
+    rules = tuner.rules if tuner and how.teachers(problem) else {}
     tasks = {
         cell.name: (
             problem,
@@ -102,19 +108,11 @@ def train_networks(
         )
         for cell in problem.cells
     }
-    results = workers.map(train_network, tasks, "Training", store)
+    results = tuner.train(tasks) if tuner else workers.map(train_network, tasks, "Training", store)
     made = {cell: results[cell.name] for cell in problem.cells}
     curves = [_curve(cell, arrays["episode_nhb"]) for cell, arrays in made.items()]
-    networks = {cell: _unpack(arrays, problem) for cell, arrays in made.items()}
+    networks = {cell: unpack_network(arrays, problem) for cell, arrays in made.items()}
     return Trained(networks, pd.concat(curves, ignore_index=True))
-
-
-def _unpack(arrays: Arrays, problem: DecisionProblem) -> LearnedPolicy:
-    network = unpack_network(arrays)
-    # A remote worker knows the input files by other paths, and no file holds a function.
-    network.training["scenario"] = problem.scenario.settings()
-    network.own_observation = problem.observation
-    return network
 
 
 def _curve(cell: Cell, episode_nhb: np.ndarray) -> pd.DataFrame:

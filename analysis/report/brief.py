@@ -13,7 +13,7 @@ import numpy as np
 from abm_covid.scenario.borrowed import still_borrowed
 from abm_covid.scenario.measures import split_key
 from analysis.comparison.stored import StoredStudy
-from analysis.report import measures, words
+from analysis.report import assumptions, measures, words
 from analysis.report.changes import Change, lever_name, meaning
 from analysis.report.recommendation import Recommendation
 from analysis.report.words import dated, rough, sentence
@@ -45,7 +45,7 @@ _OUTCOMES = {
     "deaths": "Deaths",
     "admissions": "Hospital admissions",
     "turned_away": "Patients who find no bed",  # or full hospitals would look like low demand
-    "peak_icu": "Most in intensive care at once",
+    "peak_icu": "Peak in intensive care",
 }
 
 
@@ -65,7 +65,8 @@ class Brief:
         scenario = self._scenario
         country = scenario.population.country if scenario.name == scenario.base else None
         disease = _DISEASES.get(scenario.disease.name, scenario.disease.name.replace("-", " "))
-        return _short(f"{sentence(country or scenario.name)}: {disease}", 80)
+        size = f" ({rough(self._people)} people)" if self._people else ""
+        return _short(f"{sentence(country or scenario.name)}{size}: {disease}", 100)
 
     @property
     def cautions(self) -> list[str]:
@@ -124,14 +125,14 @@ class Brief:
         follows = {
             "adaptive": "Adjust each week to the latest counts"
             + ", district by district" * self._scenario.levers.by_district,
+            "uniform": "Adjust each week to the latest counts, alike in all districts",
             "threshold": f"Act only in weeks with at least {active}",
             "fixed": "Hold the measures steady",
         }.get(answer.policy, f"Follow {self.plainly(answer.policy)}, as set out in the report")
         if self.as_of:
             return f"After this week: {follows[0].lower()}{follows[1:]}."
-        return f"Do nothing until there are {cases:,} cases. {follows}." + " Typically:" * bool(
-            self._uses
-        )
+        start = f"Start when the outbreak reaches {words.counted(cases, 'reported case')}."
+        return f"{start} {follows}." + " Typically:" * bool(self._uses)
 
     @property
     def columns(self) -> dict[str, str]:
@@ -149,13 +150,13 @@ class Brief:
             self.answer.rows("runs", x)["turned_away"].any() for x in self.columns
         ):
             del titles["turned_away"]
+        if has_care and (icu := assumptions.beds(self._scenario).get("icu")) is not None:
+            titles["peak_icu"] += f" (of {words.counted(icu, 'bed')})"
         titles = titles | {"total_cost": "Cost of measures" + " and care" * has_care}
         found: dict[str, list[tuple[str, str]]] = {}
         for column, title in titles.items():
             for policy in self.columns:
-                runs: Any = self.answer.rows("runs", policy)
-                runs = runs.assign(total_cost=runs.get("total_cost", runs["cost"]))
-                values: Any = self.answer.total(runs, column)
+                values = self._by_run(policy, column)
                 say = self._money if column == "total_cost" else rough
                 low, high = map(say, np.quantile(values, [0.05, 0.95], method="nearest"))
                 found.setdefault(title, []).append(
@@ -166,23 +167,31 @@ class Brief:
     @property
     def basis(self) -> str:
         """What the table is of."""
-        episode, size = self._scenario.episode, self._people
+        episode = self._scenario.episode
         weeks = words.counted(episode.weeks + episode.tail_weeks * episode.charge_tail, "week")
-        among = f", among {rough(size)} people" if size else ""
-        weeks += f", the last {episode.tail_weeks} without measures" * bool(
-            episode.charge_tail and episode.tail_weeks
-        )
-        return f"Over {weeks}{among}. Nine in ten simulated outbreaks fall in the ranges."
+        if episode.charge_tail and episode.tail_weeks:
+            weeks += f"; either way, these measures end after week {episode.weeks}"
+        return f"Over {weeks}. Nine in ten simulated outbreaks fall in the ranges."
 
     @property
     def confidence(self) -> str | None:
-        """How often it beat the alternative."""
+        """What it gains and gives up beside the alternative, and how often it came out ahead."""
         answer = self.answer
         if answer.versus == answer.policy or answer.samples < 2:
             return None
+        deaths, cost = (
+            self._by_run(answer.policy, column).mean() - self._by_run(answer.versus, column).mean()
+            for column in ("deaths", "total_cost")
+        )
+        lives = f"about {rough(abs(deaths))} {'more' if deaths > 0 else 'fewer'} deaths"
+        lives = lives if abs(deaths) >= 1.5 else "about as many deaths"
+        money = f"{self._money(abs(cost))} {'more' if cost > 0 else 'less'} cost"
         lead: Any = answer.leads[answer.versus]
-        share, other = words.percent(lead["share_ahead"]), self.plainly(answer.versus)
-        return f"Counting both health and cost, it beat {other} in {share} of the futures tried."
+        return (
+            f"Beside {self.plainly(answer.versus)}, it means {lives} and {money}. Weighing health "
+            f"against cost, it did better in {words.percent(lead['share_ahead'])} of "
+            f"{answer.samples:,} simulated futures."
+        )
 
     @property
     def who(self) -> list[str]:
@@ -197,9 +206,9 @@ class Brief:
         if payer["cost"] > 0:
             is_even = ages["cost"].min() > 0.9 * payer["cost"]
             who = "All ages pay alike" if is_even else f"Those aged {payer['group']} bear most cost"
-            found.append(f"{who}: {self._money(payer['cost'])} each.")
+            found.append(f"{who}: {self._money(payer['cost'])} extra each.")
         else:
-            found.append("Every age group pays less.")
+            found.append("Every age group saves money.")
         if len(districts := table[table["by"] == "district"]) and districts["cost"].max() > 0:
             name = districts.loc[districts["cost"].idxmax(), "group"]
             found.append(f"The district that pays most is {_short(name, 30)}.")
@@ -210,14 +219,14 @@ class Brief:
     @property
     def doubts(self) -> list[str]:
         """The assumptions that could change the answer, those shown to do so first."""
-        currency = self._scenario.economics.currency
+        currency, eases = self._scenario.economics.currency, any(x.eases for x in self._moves)
         answer, worth = (
             self.answer,
             f"A healthy year is valued at {words.money(self.answer.wtp, currency)}.",
         )
         found = [
             f"If {row['world']}, {self.plainly(row['better'])} does better."
-            for row in answer.wrong_in[:2]
+            for row in answer.wrong_in[: 2 - eases]  # leaves room for the value of a healthy year
         ]
         others = {
             "half": answer.best_if_worth(answer.wtp / 2),
@@ -237,12 +246,12 @@ class Brief:
             and leader != answer.standing("horizon", "nhb")[1]["policy"]
         ):
             found.append(f"If later weeks count too, {self.plainly(leader)} does better.")
-        if any(change.eases for change in self._moves):
-            found.insert(0, "What easing does is assumed: the counts cannot show it.")
+        if eases:
+            found.insert(0, "Local counts cannot show how far cases will rise after easing.")
         if still_borrowed(self._scenario):
             found.append("Some prices and effects of measures are borrowed from elsewhere.")
         found.append("The measures may do less, or cost more, than assumed.")
-        return found[:_MOST_DOUBTS]
+        return found[: _MOST_DOUBTS - (len(self.cautions) > 1)]  # the cautions need the room
 
     @property
     def review(self) -> str:
@@ -278,6 +287,12 @@ class Brief:
             None
             if groups is None
             else self.answer.rows("groups", "zero").query("by == 'age'")["people"].sum()
+        )
+
+    def _by_run(self, policy: str, column: str) -> Any:
+        runs: Any = self.answer.rows("runs", policy)
+        return self.answer.total(
+            runs.assign(total_cost=runs.get("total_cost", runs["cost"])), column
         )
 
     def _when(self, weeks: list[int]) -> str:

@@ -2,6 +2,7 @@
 
 import html
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,12 @@ import pytest
 import analysis
 import rl
 from abm_covid import EpidemicModel, InputError, Scenario
+from analysis.advising.advisers import read_adviser
 from analysis.comparison.groups import fifths
+from analysis.comparison.stored import StoredStudy
 from analysis.health_economics.equity import FIFTHS, equivalent_health, weighted_benefits
+from analysis.report import writing
+from analysis.report.brief import Brief
 from analysis.report.words import rough
 from rl import attribution
 from rl.episodes import played
@@ -152,7 +157,29 @@ def test_the_brief_is_short_plain_and_has_the_tables_figures(study):
     assert str(result).splitlines()[-1] == f"The brief: {out / 'brief.html'}"
 
 
-def test_advice_from_today_is_worded_by_district_or_says_that_it_was_not_told(scenario, tmp_path):
+@pytest.mark.parametrize(("policy", "other"), [("one", "zero"), ("zero", "one")])
+def test_the_brief_says_what_is_gained_and_what_is_given_up(study, policy, other):
+    stored = StoredStudy.load(study[1])
+    runs = stored.tables["draw_runs"]
+    is_plan = runs["policy"] == "one"
+    runs["deaths"], runs["tail_deaths"] = np.where(is_plan, 10, 50), np.where(is_plan, 10, 0)
+    runs["total_cost"] = np.where(is_plan, 9000, 2000)
+    brief = Brief(stored)
+    brief.answer = SimpleNamespace(
+        **{name: getattr(brief.answer, name) for name in ("rows", "total", "samples")},
+        policy=policy,
+        versus=other,
+        leads={other: {"share_ahead": 0.5}},
+    )
+    lives, money = ("fewer", "more") if policy == "one" else ("more", "less")
+    assert f"about 30 {lives} deaths and $7,000 {money} cost" in brief.confidence
+    assert "50% of 2 simulated futures" in brief.confidence
+
+
+def test_advice_from_today_is_worded_by_district_or_says_that_it_was_not_told(
+    scenario, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(writing, "_write_figures", lambda *_: {})
     cases = pd.DataFrame({"date": pd.date_range("2021-07-01", periods=28), "cases": 4})
     how = {"as_of": "2021-07-29", "baselines": "none", "set": {"observed.cases": cases}} | SMALL
     plan = ["0.7 in 007 + masks"]
@@ -182,3 +209,59 @@ def test_advice_from_today_is_worded_by_district_or_says_that_it_was_not_told(sc
 )
 def test_figures_are_rounded_as_a_person_would(value, said):
     assert rough(value) == said
+
+
+def cases_by_district(daily):
+    days = pd.date_range("2021-07-01", periods=35)
+    rows = [(day, name, n + (day.day > 28)) for name, n in daily.items() for day in days]
+    return pd.DataFrame(rows, columns=["date", "district", "cases"])
+
+
+def test_advice_by_district_is_the_networks_answer_to_each_ones_cases(study, monkeypatch, tmp_path):
+    asked, level = [], rl.LearnedPolicy.level
+
+    def spied(network, seen):
+        asked.append((seen, level(network, seen)))
+        return asked[-1][1]
+
+    monkeypatch.setattr(rl.LearnedPolicy, "level", spied)
+    cases = cases_by_district({"007": 3, "=cmd()": 1})  # the third has no rows, and so no cases
+    how = {"use": "adaptive", "in_force": "masks + 0.6 in 007", "week": 1, "jobs": 1}
+    analysis.advise(study[1], cases, **how, out=tmp_path)
+    advice, (seen, answer) = analysis.load(tmp_path), asked[-1]
+    own, table = seen.districts, advice.tables["districts"]
+    assert list(table["district"]) == list(own.names) == NAMES
+    assert (list(own.cases), list(own.earlier_cases)) == ([10, 0, 24], [7, 0, 21])
+    assert (list(own.month_cases), list(own.all_cases)) == ([31, 0, 87], [38, 0, 108])
+    assert (seen.cases, list(own.levels["distancing"])) == (34, [0, 0, 0.6])
+    assert seen.levels["distancing"] == pytest.approx(0.2, abs=0.01)
+    assert list(table["next_schools_level"]) == pytest.approx(list(answer["schools"]))
+    mean = np.average(answer["distancing"], weights=own.people)
+    assert advice.summary["level"] == pytest.approx(mean)
+    assert [x["lever"] for x in advice.summary["changes"]] == list(answer)
+    assert "<b>east" not in advice._repr_html_()
+
+
+def test_the_rule_by_district_and_uniform_can_be_asked_as_they_competed(study):
+    trained = study[0].policy.training["local"]
+    rule = read_adviser(study[1], "local", None).policy
+    assert (rule.weeks, rule.threshold) == (trained["weeks"], trained["threshold"])
+    for lever in (x for x in rule.lower_shares if any(week[x] for week in rule.weeks)):
+        assert rule.lower_shares[lever] == pytest.approx(trained["lower_shares"][lever])
+    uniform = read_adviser(study[1], "uniform", None)
+    run = study[0].tables["runs"].query("policy == 'uniform'").iloc[0]
+    weeks = rl.play(EpidemicModel(study[0].scenario), uniform.policy, int(run["seed"])).weeks
+    assert np.mean([week.level for week in weeks]) == pytest.approx(run["mean_level"])
+    assert read_adviser(study[1] / "policies/sd0.7-wtp50000-uniform", None, None).name == "uniform"
+
+
+@pytest.mark.parametrize(
+    ("cases", "message"),
+    [
+        (cases_by_district({"007": 3, "eest": 1}), "118 cases, the districts have 87"),
+        (cases_by_district({"007": 3}).drop(columns="district"), "column that names the district"),
+    ],
+)
+def test_cases_that_fit_no_district_are_refused(study, cases, message):
+    with pytest.raises(InputError, match=message):
+        analysis.advise(study[1], cases, use="adaptive")

@@ -1,0 +1,80 @@
+"""Advice by district: each one's real cases going in, and each one's levels coming out."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm_covid.decisions import by_district
+from abm_covid.errors import InputError
+from abm_covid.inputs.readers.series import read_reports
+from abm_covid.inputs.reading import collecting, listing
+from abm_covid.inputs.source import Source
+from abm_covid.observation import MONTH_WEEKS, WEEK_DAYS, DistrictCounts, district_counts
+from abm_covid.population.districts import Districts
+
+_MOST_UNPLACED = 0.1  # of recent cases; real tables have some with no address
+NEEDS_CASES = (
+    "The policy sets levels by district. Give it cases by date, with a column that names the "
+    "district, or choose another policy with --use."
+)
+
+
+def of_all_districts(source: Source) -> Source:
+    """A table of cases by district, to be read as their sum."""
+    summed = source.model_copy(update={"region": "all"})
+    try:
+        _cases(summed)
+    except InputError as error:
+        raise InputError(f"{NEEDS_CASES} {error}") from None
+    return summed
+
+
+def _cases(source: Source, before: date | None = None) -> pd.Series:
+    with collecting():  # the table's notes are given once, when the outbreak is fitted to it
+        return read_reports(source, "observed.cases", "cases", before)["count"].dropna()
+
+
+def read_district_counts(
+    source: Source | None, districts: Districts, as_of: date, levels: Mapping[str, np.ndarray]
+) -> tuple[DistrictCounts, list[str]]:
+    """What a policy sees of each district before `as_of`, and a warning if cases lie in none.
+
+    A district with no rows has no cases, provided that the others hold nearly all of them.
+
+    Args:
+        levels: Those in force, by lever and district.
+    """
+    if source is None:
+        raise InputError(NEEDS_CASES)
+    whole, missing = _cases(source, as_of), []
+
+    def by_week(days: pd.Series) -> np.ndarray:
+        weeks_ago = (whole.index[-1] - days.index).days // WEEK_DAYS
+        return np.bincount(np.clip(weeks_ago, 0, MONTH_WEEKS), days, MONTH_WEEKS + 1)
+
+    weeks = np.zeros((MONTH_WEEKS + 1, len(districts.names)))
+    for column, name in enumerate(districts.names):
+        try:
+            weeks[:, column] = by_week(_cases(source.model_copy(update={"region": name}), as_of))
+        except InputError:
+            missing.append(name)
+    total, found = by_week(whole)[:MONTH_WEEKS].sum(), weeks[:MONTH_WEEKS].sum()
+    problem = f"Of the last four weeks' {total:,.0f} cases, the districts have {found:,.0f}."
+    problem += f" No series was found for {listing(missing)}." * bool(missing)
+    if len(missing) == len(districts.names) or abs(total - found) > _MOST_UNPLACED * total:
+        raise InputError(
+            f"{problem} Name each district as the scenario does, and leave out other places."
+        )
+    return district_counts(districts, weeks, levels), [problem] * (round(total - found) != 0)
+
+
+def advised_by_district(seen: DistrictCounts, answer: Any) -> pd.DataFrame:
+    """A row for each district: its cases last week, its levels then, and those of `answer`."""
+    chosen = by_district(answer, list(seen.levels), seen.names)
+    columns = {"district": seen.names, "people": seen.people, "cases": seen.cases.round()}
+    columns |= {f"{name}_level": levels for name, levels in seen.levels.items()}
+    columns |= {f"next_{name}_level": levels for name, levels in chosen.items()}
+    return pd.DataFrame(columns).astype({"cases": int})
