@@ -1,6 +1,19 @@
-"""Tests run side by side, and idle threads of the numerical libraries would spin on their cores."""
+"""What keeps the suite quick when it runs on several workers."""
 
+import gc
 import os
 
+# Idle threads of the numerical libraries would spin on the other workers' cores.
 for name in ("MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+
+
+def pytest_collection_modifyitems(items):
+    """The model's own tests are short, so with those last the workers finish together."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/abm_covid/"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported libraries, or it takes a tenth of the time."""
+    gc.collect()
+    gc.freeze()

@@ -1,6 +1,6 @@
 """Time abm-covid by itself, and print Markdown tables.
 
-python alone.py [growth] [nsw] [care] [overrides] [readme] [commands] [memory] [branching] [jobs]
+python alone.py [growth] [nsw] [care] [overrides] [readme] [commands] [jobs] [memory] [branching]
 """
 
 import gc
@@ -152,7 +152,8 @@ def jobs():
 
 
 if __name__ == "__main__":
-    everything = (growth, nsw, care, overrides, readme, commands, memory, branching, jobs)
+    # A child's peak memory starts at its parent's, so the tables that grow this process come last.
+    everything = (growth, nsw, care, overrides, readme, commands, jobs, memory, branching)
     tables = {table.__name__: table for table in everything}
-    for name in sys.argv[1:] or tables:
+    for name in sorted(sys.argv[1:] or tables, key=list(tables).index):
         tables[name]()

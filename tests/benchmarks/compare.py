@@ -58,7 +58,8 @@ def time_ours(work, python):
     kappa, seeds = work.settings["ours"]
     changes = [f"population.size={work.people}", f"disease.kappa={kappa}"]
     changes += [f"seeding.daily_mean={seeds}"] if seeds else []
-    result = measure("ours.py", *work.scenario, *changes, "--repeats", work.repeats, python=python)
+    repeats = max(work.repeats, 5)  # one run is over too soon to time steadily
+    result = measure("ours.py", *work.scenario, *changes, "--repeats", repeats, python=python)
     return result | {"name": f"abm-covid, {result['name']}"}
 
 

@@ -223,21 +223,25 @@ def test_a_policy_plays_to_the_score_that_play_gives_and_the_run_downloads(town,
     assert table["total_nhb"].iloc[-1] == pytest.approx(benefit)
 
 
-def is_uncovered(page, selector):
-    """Whether a finger on the middle of each such element would touch it."""
-    return page.evaluate(
-        """selector => [...document.querySelectorAll(selector)].map(element => {
-            const { x, y, width, height } = element.getBoundingClientRect();
-            return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
-        })""",
-        selector,
+def expect_uncovered(page, selector, count):
+    """Wait until a finger on the middle of each of `count` such elements would touch it."""
+    # A page takes a moment to settle after the phone is turned.
+    page.wait_for_function(
+        """([selector, count]) => {
+            const elements = [...document.querySelectorAll(selector)];
+            return elements.length == count && elements.every(element => {
+                const { x, y, width, height } = element.getBoundingClientRect();
+                return element.contains(document.elementFromPoint(x + width / 2, y + height / 2));
+            });
+        }""",
+        arg=[selector, count],
     )
 
 
 def test_on_a_phone_every_lever_is_moved_beside_the_town(with_levers, visit):
     page = visit(with_levers, 390, 750)
     expect(page.locator(".lever")).to_have_count(5)
-    assert is_uncovered(page, ".abm-town, .tile.beds, .lever .v-slider") == [True] * 7
+    expect_uncovered(page, ".abm-town, .tile.beds, .lever .v-slider", 7)
     air = page.locator(".lever", has_text="Clean air")
     slider = air.locator(".v-slider")
     slider.tap(position={"x": slider.bounding_box()["width"] - 0.5, "y": 10})
@@ -247,7 +251,7 @@ def test_on_a_phone_every_lever_is_moved_beside_the_town(with_levers, visit):
     expect(page.locator(".spent")).to_have_text(["$0"] * 4 + ["$100"])
     page.set_viewport_size({"width": 800, "height": 390})
     slider.scroll_into_view_if_needed()
-    assert is_uncovered(page, ".abm-town, .lever:last-child .v-slider") == [True] * 2
+    expect_uncovered(page, ".abm-town, .lever:last-child .v-slider", 2)
 
 
 def status(address, path="/", **headers):
