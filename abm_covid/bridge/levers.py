@@ -85,7 +85,6 @@ class LeverSet:
         self._factors = np.ones((len(classes), len(state.places.names)))
         count = len(districts.names) if districts else 0
         self._local_factors = np.ones((len(classes), count, len(state.places.names)))
-        self._payers: dict[int, np.ndarray] = {}
         self._imposed: list[Any] = []
 
     @property
@@ -191,12 +190,10 @@ class LeverSet:
         finally:
             for name in ("district", "_level_asked"):
                 vars(lever).pop(name, None)
-        layers = self._local_factors.shape[2]
-        self._state.arrays.districts["contact"][:, :layers] = self._local_factors.prod(axis=0)
-        if row not in self._payers:
-            paying = lever._payers(self._state.arrays.people["age"], districts.places.is_pupil())
-            self._payers[row] = np.bincount(districts.of_person, paying, len(levels))
-        return mean_level(costs, self._payers[row])
+        arrays, contact = self._state.arrays, self._local_factors.prod(axis=0)
+        arrays.districts["contact"][:, : contact.shape[1]] = contact
+        contact.max(axis=0, out=arrays.mixing.contact)
+        return mean_level(costs, districts.count(lever._payers))
 
     def _effects(self, lever: Lever, level: float | None) -> tuple[float, Any]:
         """The cost of a day, and the factors on contact by kind of place, if the lever has any."""

@@ -257,7 +257,7 @@ class Mixing(NamedTuple):
     places: np.ndarray  # [place] -> first slot, size
     members: np.ndarray  # [slot - people] -> person; lower slots are the people themselves
     openness: np.ndarray  # [place] -> factor on contact, 0 when closed
-    contact: np.ndarray  # [layer] -> the levers' factor on contact
+    contact: np.ndarray  # [layer] -> the levers' factor on contact; the highest of any district
     half: np.ndarray  # [layer] -> 0 if it meets by day, 1 if by night
     meets: np.ndarray  # [layer, half-day of the week], counted from day 0
     rates: np.ndarray  # [layer, size, age] -> transmission probability; last age: the maximum

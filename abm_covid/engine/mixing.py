@@ -27,10 +27,10 @@ from abm_covid.engine.columns import (
 from abm_covid.engine.compiling import compiled, inlined
 from abm_covid.engine.compliance import measure_followed
 from abm_covid.engine.prefetching import AHEAD, prefetch
-from abm_covid.engine.protection import can_catch, efficacy
+from abm_covid.engine.protection import can_catch, efficacy, may_catch
 
 SOURCE, TARGET = range(2)
-_ANY_AGE = -1
+_ANY_AGE = _NOT_YET_KNOWN = -1
 _ROUNDING_MARGIN = 1.000001  # a bound stays a bound when stored in single precision
 _SUMMING_MARGIN = 1.0001  # and when summed in it
 _LEAST_ROOM = 1e-3
@@ -153,9 +153,9 @@ def _shortlist(outbreak: Outbreak) -> int:
 @inlined
 def _find_candidates(outbreak: Outbreak, index: int, force: float, layers: int) -> None:
     """Skip through a carrier's contacts. Exponential gaps, rounded down, are geometric skips."""
-    now = outbreak.now[0]
-    key = keyed.key_for(now.key, outbreak.carriers[index].person, now.step, keyed.MEET)
-    gap = keyed.exponential(key)
+    now, row, contact = outbreak.now[0], outbreak.carriers[index].person, outbreak.mixing.contact
+    key = keyed.key_for(now.key, row, now.step, keyed.MEET)
+    gap, measure = keyed.exponential(key), _NOT_YET_KNOWN
     for layer in range(outbreak.reach.shape[1]):
         if not layers >> layer & 1:
             continue
@@ -166,9 +166,14 @@ def _find_candidates(outbreak: Outbreak, index: int, force: float, layers: int) 
         while gap < hazard * left:
             left = max(left - 1 - int(gap / hazard), 0)
             key = keyed.next_key(key)
-            luck = -math.expm1(-hazard) * keyed.uniform(key)
-            if luck < bound:
-                _queue(outbreak, index, layer, reach.first + left, force, luck)
+            if measure == _NOT_YET_KNOWN:
+                measure = measure_followed(outbreak, row)
+            strength = outbreak.mixing.strengths[layer, SOURCE, measure]
+            # Rejecting on what is known already spares fetching the target from memory.
+            tighter, draw = bound * min(strength, 1.0) * contact[layer], keyed.uniform(key)
+            if draw * min(bound, 1.0) < tighter:
+                luck = -math.expm1(-hazard) * draw
+                _queue(outbreak, index, layer, reach.first + left, force * strength, luck)
             key = keyed.next_key(key)
             gap = keyed.exponential(key)
         gap -= hazard * left
@@ -203,6 +208,9 @@ def _try_candidates(outbreak: Outbreak) -> None:
             reach = outbreak.reach[candidate.carrier, candidate.layer]  # the last member stands in
             candidate.target = member_at(outbreak.mixing, reach.first + reach.contacts)
         prefetch(outbreak.people, candidate.target)
+        if len(outbreak.districts):
+            prefetch(outbreak.district_of, candidate.target)
+            prefetch(outbreak.district_of, outbreak.carriers[candidate.carrier].person)
     for index in range(now.candidates):
         _try_contact(outbreak, outbreak.candidates[index])
     now.candidates = 0
@@ -214,7 +222,7 @@ def _try_contact(outbreak: Outbreak, candidate: np.record) -> None:
     mixing, carrier = outbreak.mixing, outbreak.carriers[candidate.carrier]
     layer, target, luck = candidate.layer, candidate.target, candidate.luck
     reach, variant = outbreak.reach[candidate.carrier, layer], carrier.course // 2
-    if not can_catch(outbreak, target, variant):
+    if not may_catch(outbreak, target):
         return
     contact = mixing.contact[layer]
     if len(outbreak.districts):  # each of the two brings half of their district's effect
@@ -223,11 +231,10 @@ def _try_contact(outbreak: Outbreak, candidate: np.record) -> None:
         contact += outbreak.districts[outbreak.district_of[carrier.person, kind]].contact[layer] / 2
     chance = candidate.force * mixing.openness[reach.place] * contact
     chance *= _rate(mixing, layer, reach.contacts + 1, outbreak.people[target].age)
-    chance *= mixing.strengths[layer, SOURCE, measure_followed(outbreak, carrier.person)]
     if luck >= chance:  # the target's F can only lower it
         return
     chance *= mixing.strengths[layer, TARGET, measure_followed(outbreak, target)]
-    if luck < chance:
+    if luck < chance and can_catch(outbreak, target, variant):  # last, as immunity is slow to find
         tie_break = luck / min(chance / outbreak.now[0].margin, 1.0)
         expose(outbreak, target, variant, carrier.infection, reach.place, tie_break)
 

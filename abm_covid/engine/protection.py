@@ -85,6 +85,13 @@ def _waned(outbreak: Outbreak, met: int, had: int, since_step: int) -> float:
 
 
 @inlined
+def may_catch(outbreak: Outbreak, row: int) -> bool:
+    """`can_catch`, leaving out the immunity from past infections."""
+    state = outbreak.people[row].state
+    return state == SUSCEPTIBLE or (state == RECOVERED and outbreak.rules[0].reinfection)
+
+
+@inlined
 def can_catch(outbreak: Outbreak, row: int, variant: int) -> bool:
     """Whether someone is susceptible to a variant in this step, or open to reinfection by it."""
     state = outbreak.people[row].state

@@ -1,8 +1,8 @@
 """Districts: sets of communities, each of which can have levels of its own."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -30,6 +30,8 @@ class Districts:
     of_community: np.ndarray
     traits: dict[str, np.ndarray]
     places: Places
+    ages: np.ndarray
+    _counts: dict[Callable, np.ndarray] = field(default_factory=dict, repr=False)
 
     def community_of(self, rows: Any = slice(None)) -> np.ndarray:
         """Where these people live, counting communities from 0."""
@@ -75,6 +77,13 @@ class Districts:
         shares = met / met.sum(axis=1, keepdims=True).clip(1)
         return shares - np.diag(np.diag(shares))
 
+    def count(self, chosen: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """Each district's residents for whom `chosen(ages, is_pupil)` is true."""
+        if chosen not in self._counts:
+            included = chosen(self.ages, self.places.is_pupil())
+            self._counts[chosen] = np.bincount(self.of_person, included, len(self.names))
+        return self._counts[chosen]
+
     def index(self, name: str) -> int:
         """A district's number, by its name in any letter case."""
         return index_of(name, self.names)
@@ -112,5 +121,5 @@ def districts_of(population: Population, settings: PopulationSettings) -> Distri
         labels = [code.rpartition("-")[0] or code for code in labels]
     numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
     of_community = np.array([numbers[label] for label in labels])
-    _known[population] = Districts(tuple(numbers), of_community, traits, population.places)
-    return _known[population]
+    known = Districts(tuple(numbers), of_community, traits, population.places, population.age)
+    return _known.setdefault(population, known)
