@@ -108,10 +108,9 @@ def observe(
 def observe_districts(model: Any, levels: Mapping[str, np.ndarray]) -> DistrictCounts:
     """This morning's counts by district, beside last week's `levels`."""
     districts, log = components_of(model).districts, components_of(model).state.log
-    detected_days = log["detected_step"] >> 1
-    seen = np.flatnonzero(detected_days < model.day)
-    weeks_ago = np.minimum((model.day - 1 - detected_days[seen]) // WEEK_DAYS, MONTH_WEEKS)
-    cells = weeks_ago.astype(int) * len(districts.names) + districts.of_person[log["person"][seen]]
+    seen = log.take(np.flatnonzero(log["detected_step"] < 2 * model.day))
+    weeks_ago = np.minimum((model.day - 1 - (seen["detected_step"] >> 1)) // WEEK_DAYS, MONTH_WEEKS)
+    cells = weeks_ago.astype(int) * len(districts.names) + districts.of_person.take(seen["person"])
     weeks = np.bincount(cells, minlength=(MONTH_WEEKS + 1) * len(districts.names))
     return district_counts(districts, weeks.reshape(MONTH_WEEKS + 1, -1), levels)
 

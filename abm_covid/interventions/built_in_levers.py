@@ -56,7 +56,9 @@ class Schools(Lever):
         outbreak = self._outbreak
         if level:
             if not outbreak.schools_are_ranked:  # only now: it takes a while in a whole state
-                closure.rank_schools(outbreak.arrays.people, self.model.population)
+                people, population = outbreak.arrays.people, self.model.population
+                people["school_rank"] = closure.school_ranks(population)
+                people["closure"] = closure.measure_by_person(population)
                 outbreak.schools_are_ranked = True
             outbreak.now.first_school[0] = outbreak.draw(0, 0, keyed.FIRST_SCHOOL)
         strength = self.model.config.levers.strength_of("schools")

@@ -1,5 +1,9 @@
 """Whom school closure keeps at home."""
 
+import functools
+from collections.abc import Callable
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from abm_covid.agents.contexts import OLDEST_CHILD_AGE
@@ -7,8 +11,23 @@ from abm_covid.engine.columns import CHILD_CLOSURE, NO_MEASURE, PARENT_CLOSURE, 
 from abm_covid.population import Population
 
 _RANK_STREAM = 7003
+_ByPerson = Callable[[Population], np.ndarray]
 
 
+def _once_per_population(find: _ByPerson) -> _ByPerson:
+    """Training builds a model for each draw of the parameters, and all share their people."""
+    known: WeakKeyDictionary[Population, np.ndarray] = WeakKeyDictionary()
+
+    @functools.wraps(find)
+    def remembered(population: Population) -> np.ndarray:
+        if population not in known:
+            known[population] = find(population)
+        return known[population]
+
+    return remembered
+
+
+@_once_per_population
 def measure_by_person(population: Population) -> np.ndarray:
     """Each person's closure measure: one for children, one for adults who live with a pupil."""
     places = population.places
@@ -20,8 +39,9 @@ def measure_by_person(population: Population) -> np.ndarray:
     return measures
 
 
-def rank_schools(people: np.ndarray, population: Population) -> None:
-    """Note for everyone how soon their school closes among the others.
+@_once_per_population
+def school_ranks(population: Population) -> np.ndarray:
+    """How soon each person's school closes among the others.
 
     A household's other members follow its eldest pupil, and infants without one their
     neighbourhood.
@@ -43,6 +63,6 @@ def rank_schools(people: np.ndarray, population: Population) -> None:
     home_ranks = np.zeros(len(places.sizes("household")), np.uint8)
     home_ranks[household] = ranks_of("neighbourhood")[group_of("neighbourhood")]
     home_ranks[household[pupils]] = pupil_ranks
-    people["school_rank"] = home_ranks[household]
-    people["school_rank"][pupils] = pupil_ranks
-    people["closure"] = measure_by_person(population)
+    ranks = home_ranks[household]
+    ranks[pupils] = pupil_ranks
+    return ranks

@@ -1,6 +1,7 @@
 """Serialising tasks for workers with cloudpickle. The pickles are never stored."""
 
 import functools
+import gc
 import io
 import logging
 import marshal
@@ -99,8 +100,15 @@ def open_and_run(task: PackedTask, moves: dict[Path, Path]) -> TaskResult:
     """Unpickle and run a task in a worker. `moves` maps input paths to their local copies."""
     _moves.set(moves)
     function, arguments = pickle.loads(task.call)
+    _freeze_libraries()
     with _collecting_logs() as messages:
         return TaskResult(call(function, arguments), messages)
+
+
+@functools.cache
+def _freeze_libraries() -> None:
+    """Once the first task has imported them, spare each garbage collection their objects."""
+    gc.freeze()
 
 
 def has_content(path: Path, digest: str) -> bool:
