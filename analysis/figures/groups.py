@@ -1,17 +1,21 @@
 """Who gains and who pays: figures of a study's groups.csv and districts.csv."""
 
 import math
+import textwrap
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from analysis.figures import style
 from analysis.figures.style import styled
 
 _PER = 100_000
 _MOST_BARS, _MAPS = 12, 4
+_KEY_LETTERS = 110  # in a line
 
 
 @styled
@@ -90,4 +94,16 @@ def district_map(districts: pd.DataFrame) -> Figure:
             axes.spines[:].set_visible(False)
             axes.margins(0.12)
         figure.colorbar(dots, ax=row, label=title, shrink=0.85)
+    key = _number_dots(grid[0, 0], table[table["week"] == weeks[0]])
+    figure.supxlabel(key, fontsize="small")
     return figure
+
+
+def _number_dots(axes: Axes, districts: pd.DataFrame) -> str:
+    """Number the largest districts, from north to south, and return the key to the numbers."""
+    largest, entries = districts.nlargest(_MOST_BARS, "people"), []
+    look: dict = {"size": 6.5, "path_effects": [withStroke(linewidth=1.5, foreground="white")]}
+    for number, row in enumerate(largest.sort_values("y", ascending=False).to_dict("records"), 1):
+        axes.text(row["x"], row["y"], str(number), ha="center", va="center_baseline", **look)
+        entries.append(f"{number} {style.label(row['district'])}".replace(" ", "\xa0"))
+    return textwrap.fill("   ".join(entries), _KEY_LETTERS, break_on_hyphens=False)
