@@ -19,6 +19,7 @@ from analysis.report.recommendation import Recommendation
 from analysis.report.words import dated, rough, sentence
 
 _MOST_STEPS, _MOST_DOUBTS = 4, 3
+_ALIKE = 0.9  # groups that pay this share of the most, or more, are not told apart
 _PLAINLY = {
     "adaptive": "adjusting the measures each week",
     "custom": "the proposed policy",
@@ -204,14 +205,13 @@ class Brief:
             change = f"{'gain' if days > 0 else 'lose'} most: {abs(days):,g} healthy days each"
             found.append(f"People aged {moved['group']} {change}.")
         if payer["cost"] > 0:
-            is_even = ages["cost"].min() > 0.9 * payer["cost"]
+            is_even = ages["cost"].min() > _ALIKE * payer["cost"]
             who = "All ages pay alike" if is_even else f"Those aged {payer['group']} bear most cost"
             found.append(f"{who}: {self._money(payer['cost'])} extra each.")
         else:
             found.append("Every age group saves money.")
         if len(districts := table[table["by"] == "district"]) and districts["cost"].max() > 0:
-            name = districts.loc[districts["cost"].idxmax(), "group"]
-            found.append(f"The district that pays most is {_short(name, 30)}.")
+            found.append(self._by_district(districts.sort_values("cost").to_dict("records")))
         if any(any(way["leads"]) for way in self.answer.equity):
             found.append("Favouring the worst off could change the choice.")
         return found
@@ -294,6 +294,15 @@ class Brief:
         return self.answer.total(
             runs.assign(total_cost=runs.get("total_cost", runs["cost"])), column
         )
+
+    def _by_district(self, rising: list[Any]) -> str:
+        """What districts pay, given in rising order. One is named only if it stands out."""
+        least, most = max(rising[0]["cost"], 0), rising[-1]["cost"]
+        if least > _ALIKE * most:
+            return "All districts pay alike."
+        stands_out = rising[-2]["cost"] <= _ALIKE * most
+        where = f", the most in {_short(rising[-1]['group'], 30)}" * stands_out
+        return f"Districts pay {self._money(least)} to {self._money(most)} a person{where}."
 
     def _when(self, weeks: list[int]) -> str:
         if weeks[0] == 1:

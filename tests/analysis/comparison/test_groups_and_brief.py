@@ -176,6 +176,27 @@ def test_the_brief_says_what_is_gained_and_what_is_given_up(study, policy, other
     assert "50% of 2 simulated futures" in brief.confidence
 
 
+@pytest.mark.parametrize(
+    ("costs", "said"),
+    [
+        ((95, 98, 100), "All districts pay alike."),
+        ((20, 98, 100), "Districts pay $20 to $100 a person."),
+        ((-5, 50, 100), "Districts pay $0 to $100 a person, the most in 007."),
+    ],
+)
+def test_the_brief_names_a_district_only_if_it_pays_clearly_more(study, costs, said):
+    brief = Brief(StoredStudy.load(study[1]))
+    groups = {"by": ["age", *["district"] * 3], "group": ["0 to 9", *NAMES], "gain_days": 1}
+    table = pd.DataFrame(groups | {"cost": [1, *costs]})
+    brief.answer = SimpleNamespace(by_group=table, acting="one", policy="one", equity=[])
+    assert brief.who[-1] == said
+
+
+def test_the_maps_key_names_the_districts_from_north_to_south(study):
+    key = study[0].plot("district_map").get_supxlabel()
+    assert key.split() == ["1", NAMES[0], "2", NAMES[1], "3", NAMES[2]]
+
+
 def test_advice_from_today_is_worded_by_district_or_says_that_it_was_not_told(
     scenario, tmp_path, monkeypatch
 ):
