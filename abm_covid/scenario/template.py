@@ -57,7 +57,7 @@ _EXAMPLES = {
     "observed.cases": '{ path = "cases.csv", region = "NSW" }',
     "observed.cases_by_age": '"cases_by_age.csv"',
     "observed.deaths": '"deaths.csv"',
-    "observed.admissions": '"admissions.csv"',
+    "observed.admissions": '{ path = "admissions.csv", counts = "weekly" }',
     "observed.hospital": '{ path = "beds.csv", column = "patients" }',
     "observed.icu": '{ path = "beds.csv", column = "icu" }',
     "uncertainty": '{ "disease.kappa" = { distribution = "normal", mean = 6, sd = 0.3 } }',
@@ -68,6 +68,7 @@ _MAIN_KEYS = (
     *("economics.gdp_per_person", "economics.weekly_cost_per_person", "care.ward_beds"),
     *("care.icu_beds", "disease.r0", "detection.symptomatic_probability", "seeding.daily_mean"),
     *("vaccination.campaign.daily_doses", "vaccination.campaign.start_day", "observed.admissions"),
+    *("levers.past", "name"),
 )
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")

@@ -15,6 +15,11 @@ FORMAT_VERSION = 1
 _ODD_SPACE = re.compile(r"[\u00a0\u2000-\u200b\u202f\u205f\u3000]")
 _QUOTED = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""")
 # tomllib's time and memory grow with the square of the number of a key's parts.
+_SYNTAX = "Text needs straight quotes, numbers a decimal point, and Windows paths single quotes."
+_SET_TWICE = (
+    "Give each setting and each [section] once. Write a file and its options together, as in "
+    'observed.cases = { path = "cases.csv", counts = "weekly" }.'
+)
 _DEEP_KEY = re.compile(
     rf"^[ \t\[]*+(?:(?:[\w-]++|{_QUOTED.pattern})[ \t]*\.[ \t]*){{{bounds.MAX_DEPTH}}}",
     re.MULTILINE,
@@ -35,10 +40,9 @@ def read(path: Path) -> dict[str, Any]:
         settings = _parse(text)
         bounds.require_modest(settings)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {bounds.brief(str(error), 160)}. Text needs straight quotes, "
-            "numbers a decimal point, and Windows paths single quotes."
-        ) from None
+        fix = _SET_TWICE if re.match("Cannot (overwrite|mutate|declare)", str(error)) else _SYNTAX
+        problem = bounds.brief(str(error), 160)
+        raise InputError(f"{path}: not valid TOML: {problem}. {fix}") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}. No setting needs that; remove it.") from None
     if not settings:

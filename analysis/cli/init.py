@@ -44,3 +44,4 @@ def init(
     with atomic(out) as file:
         file.write(text.encode())
     print(f"Wrote {out}. Edit it, then run: abm-covid simulate {out}")
+    print(f"For advice and a one-page brief, run: abm-covid study {out}")

@@ -105,9 +105,7 @@ class Comparison(Result):
         notice = self._in_force.notice if self._in_force else []
         table, *rest = self._show()
         borrowed = [f"- {line}" for line in self._borrowed[:_MOST_BORROWED]]
-        title = (
-            f"Still borrowed: the first of {len(self._borrowed)}, which the report and --json list:"
-        )
+        title = f"Still borrowed (the report and --json list all {len(self._borrowed)}):"
         brief = Brief(self._study.for_readers)
         lines = [] if self._in_force else [brief.how, *(f"- {step}" for step in brief.steps)]
         lines += [*brief.cautions, *filter(None, [brief.confidence])]

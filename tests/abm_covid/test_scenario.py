@@ -60,6 +60,7 @@ def test_a_bad_setting_is_named(change, message):
     [
         ("[disease]\nkapa = 1", "s.toml: disease.kapa: unknown key"),
         ("[disease\n", "s.toml: not valid TOML.*line 1"),
+        ('observed.cases = "a.csv"\nobserved.cases.counts = "weekly"', "once.*{ path = "),
         ("format_version = 2", "newer abm-covid"),
         ('base = "village"', "base = 'village'"),
     ],

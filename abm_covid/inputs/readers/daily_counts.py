@@ -113,7 +113,7 @@ def _starts_weeks(dates: np.ndarray, kind: str, table: Table, key: int | None) -
     reading.note(f"each date is the {which} of its week")
     if ground:
         reading.warn(
-            f"each date was taken as the {which} of its week, since {ground}. "
+            f"each date was taken as the {which} of its week, since {ground}. Is that wrong? "
             f"{reading.offer('week_date', ['start', 'end'])}."
         )
     return which == "start"
