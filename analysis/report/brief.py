@@ -1,6 +1,6 @@
-"""The answer for someone who knows no modelling: the sentences and the table of brief.html.
+"""The answer for someone who knows no modelling: the sentences of brief.html.
 
-It names no setting and no policy code. Each part is short, so that the page stays under 400 words.
+It names no setting and no policy code.
 """
 
 import functools
@@ -8,17 +8,18 @@ from datetime import date, timedelta
 from textwrap import shorten
 from typing import Any
 
-import numpy as np
-
 from abm_covid.scenario.borrowed import still_borrowed
 from abm_covid.scenario.measures import split_key
 from analysis.comparison.stored import StoredStudy
-from analysis.report import assumptions, measures, words
+from analysis.report import measures, outcomes, words
 from analysis.report.changes import Change, lever_name, meaning
+from analysis.report.outcomes import lives, turns_on_later_wave
 from analysis.report.recommendation import Recommendation
 from analysis.report.words import dated, rough, sentence
 
+MOST_WORDS = 400
 _MOST_STEPS, _MOST_DOUBTS = 4, 3
+_LOCKDOWN = 0.6  # distancing above this level is called one
 _ALIKE = 0.9  # groups that pay this share of the most, or more, are not told apart
 _PLAINLY = {
     "adaptive": "adjusting the measures each week",
@@ -40,21 +41,21 @@ _DISEASES = {
     "delta": "COVID-19, Delta",
     "omicron": "COVID-19, Omicron",
     "ancestral": "COVID-19",
+    "influenza": "seasonal influenza",
+    "influenza-1918": "a severe influenza pandemic",
+    "influenza-2009": "a mild influenza pandemic",
     "sars": "SARS",
-}
-_OUTCOMES = {
-    "deaths": "Deaths",
-    "admissions": "Hospital admissions",
-    "turned_away": "Patients who find no bed",  # or full hospitals would look like low demand
-    "peak_icu": "Peak in intensive care",
 }
 
 
 class Brief:
-    """The page's parts, for a study's main `answer`. The report and the terminal use them too."""
+    """The page's parts, for a study's main `answer`. The report and the terminal use them too.
 
-    def __init__(self, study: StoredStudy) -> None:
-        self._study, self._scenario = study, study.scenario
+    A `terse` one gives each measure's level without its meaning, and one doubt fewer.
+    """
+
+    def __init__(self, study: StoredStudy, terse: bool = False) -> None:
+        self._study, self._scenario, self._terse = study, study.scenario, terse
         self.answer = Recommendation.main(study)
         self._undeclared = bool(study.in_force and study.in_force.levels is None)
         day = study.settings.get("as_of")
@@ -78,10 +79,10 @@ class Brief:
         sentences = {
             "We were not told which measures are in force. This advice is on top of them, and "
             "easing was not considered.": self._undeclared,
-            "The model could not explain the recent counts well.": poor_fit,
+            "The model fits the recent counts badly, so have this checked before acting.": poor_fit,
             "No option tried keeps intensive care within its limit.": not answer.recommended,
             "This rests on a single simulation, so it may be chance.": answer.samples < 2,
-            f"The lead is within chance: {rival} may do as well.": close,
+            f"This is a close call, within chance: {rival} may do as well.": close,
         }
         return [text for text, holds in sentences.items() if holds]
 
@@ -89,7 +90,12 @@ class Brief:
     def headline(self) -> str:
         """What to do, in one sentence."""
         if self.as_of is None:
-            used = [lever_name(use["lever"]) for use in self._uses]
+            used = [
+                "a lockdown"
+                if use["lever"] == "distancing" and use["level"] > _LOCKDOWN
+                else lever_name(use["lever"])
+                for use in self._uses
+            ]
             return f"Use {_few(used)}." if used else "Take no new measures."
         moves: dict[str, dict[str, None]] = {}
         for change in self._moves:
@@ -105,12 +111,12 @@ class Brief:
         if self.as_of is None:
             return [
                 f"{sentence(lever_name(use['lever']))} {self._when(use['weeks'])}: "
-                f"{meaning(use['lever'], round(use['level'] * 20) / 20)}."
+                f"{self._meaning(use['lever'], round(use['level'] * 20) / 20)}."
                 for use in self._uses[:_MOST_STEPS]
             ]
         changes = measures.advised_changes(self._study, self.answer)
         kept = [change for change in changes if change.action == "keep" and change.before]
-        return [_step(change) for change in [*self._moves, *kept][:_MOST_STEPS]]
+        return [self._step(change) for change in [*self._moves, *kept][:_MOST_STEPS]]
 
     @property
     def how(self) -> str:
@@ -144,26 +150,8 @@ class Brief:
 
     @property
     def outcomes(self) -> dict[str, list[tuple[str, str]]]:
-        """For each row of the table and each of `columns`, the mean, and the middle 90% of runs."""
-        has_care = "admissions" in self.answer.rows("runs")
-        titles = dict(_OUTCOMES) if has_care else {"deaths": "Deaths", "infections": "Infections"}
-        if has_care and not any(
-            self.answer.rows("runs", x)["turned_away"].any() for x in self.columns
-        ):
-            del titles["turned_away"]
-        if has_care and (icu := assumptions.beds(self._scenario).get("icu")) is not None:
-            titles["peak_icu"] += f" (of {words.counted(icu, 'bed')})"
-        titles = titles | {"total_cost": "Cost of measures" + " and care" * has_care}
-        found: dict[str, list[tuple[str, str]]] = {}
-        for column, title in titles.items():
-            for policy in self.columns:
-                values = self._by_run(policy, column)
-                say = self._money if column == "total_cost" else rough
-                low, high = map(say, np.quantile(values, [0.05, 0.95], method="nearest"))
-                found.setdefault(title, []).append(
-                    (say(values.mean()), f"{low} to {high}" * (low != high))
-                )
-        return found
+        """The table's rows, with a cell for each of `columns`."""
+        return outcomes.table(self.answer, self._scenario, list(self.columns))
 
     @property
     def basis(self) -> str:
@@ -171,7 +159,7 @@ class Brief:
         episode = self._scenario.episode
         weeks = words.counted(episode.weeks + episode.tail_weeks * episode.charge_tail, "week")
         if episode.charge_tail and episode.tail_weeks:
-            weeks += f"; either way, these measures end after week {episode.weeks}"
+            weeks += f"; either way, measures end after week {episode.weeks}, and cases may return"
         return f"Over {weeks}. Nine in ten simulated outbreaks fall in the ranges."
 
     @property
@@ -180,19 +168,26 @@ class Brief:
         answer = self.answer
         if answer.versus == answer.policy or answer.samples < 2:
             return None
-        deaths, cost = (
-            self._by_run(answer.policy, column).mean() - self._by_run(answer.versus, column).mean()
-            for column in ("deaths", "total_cost")
-        )
-        lives = f"about {rough(abs(deaths))} {'more' if deaths > 0 else 'fewer'} deaths"
-        lives = lives if abs(deaths) >= 1.5 else "about as many deaths"
+        deaths, cost = outcomes.gap(answer, "deaths"), outcomes.gap(answer, "total_cost").mean()
         money = f"{self._money(abs(cost))} {'more' if cost > 0 else 'less'} cost"
+        found = f"Beside {self.plainly(answer.versus)}, it means {lives(deaths)} and {money}. "
+        if turns_on_later_wave(answer, self._scenario):
+            sooner = deaths - outcomes.gap(answer, "tail_deaths")
+            found += f"Before the later wave, it means {lives(sooner)}. "
         lead: Any = answer.leads[answer.versus]
-        return (
-            f"Beside {self.plainly(answer.versus)}, it means {lives} and {money}. Weighing health "
-            f"against cost, it did better in {words.percent(lead['share_ahead'])} of "
-            f"{answer.samples:,} simulated futures."
-        )
+        wins = f"{round(lead['share_ahead'] * answer.samples):,} of {answer.samples:,}"
+        return f"{found}Counting health and cost, it was better value in {wins} simulations."
+
+    @property
+    def chart_note(self) -> str:
+        """How the chart differs from the table."""
+        episode, notes = self._scenario.episode, []
+        if episode.tail_weeks:
+            counted = "The table counts a later wave, but the chart ends before it."
+            notes.append(counted if episode.charge_tail else "A later wave is not counted.")
+        if self._study.ranks_on_draws:
+            notes.append("Only the table allows for error in our assumptions.")
+        return " ".join(notes)
 
     @property
     def who(self) -> list[str]:
@@ -220,13 +215,19 @@ class Brief:
     def doubts(self) -> list[str]:
         """The assumptions that could change the answer, those shown to do so first."""
         currency, eases = self._scenario.economics.currency, any(x.eases for x in self._moves)
+        is_later = turns_on_later_wave(self.answer, self._scenario)
+        first = {
+            "A new vaccine or drug could make the later wave milder.": is_later,
+            "Local counts cannot show how far cases will rise after easing.": eases,
+        }
         answer, worth = (
             self.answer,
             f"A healthy year is valued at {words.money(self.answer.wtp, currency)}.",
         )
-        found = [
+        found = [text for text, holds in first.items() if holds]
+        found += [
             f"If {row['world']}, {self.plainly(row['better'])} does better."
-            for row in answer.wrong_in[: 2 - eases]  # leaves room for the value of a healthy year
+            for row in answer.wrong_in[: 2 - len(found)]  # room for the value of a healthy year
         ]
         others = {
             "half": answer.best_if_worth(answer.wtp / 2),
@@ -245,13 +246,11 @@ class Brief:
             not self._scenario.episode.charge_tail
             and leader != answer.standing("horizon", "nhb")[1]["policy"]
         ):
-            found.append(f"If later weeks count too, {self.plainly(leader)} does better.")
-        if eases:
-            found.insert(0, "Local counts cannot show how far cases will rise after easing.")
+            found.append(f"If a later wave is counted, {self.plainly(leader)} does better.")
         if still_borrowed(self._scenario):
-            found.append("Some prices and effects of measures are borrowed from elsewhere.")
+            found.append("Some prices, effects of measures or numbers of beds are not local.")
         found.append("The measures may do less, or cost more, than assumed.")
-        return found[: _MOST_DOUBTS - (len(self.cautions) > 1)]  # the cautions need the room
+        return found[: _MOST_DOUBTS - self._terse]
 
     @property
     def review(self) -> str:
@@ -289,12 +288,6 @@ class Brief:
             else self.answer.rows("groups", "zero").query("by == 'age'")["people"].sum()
         )
 
-    def _by_run(self, policy: str, column: str) -> Any:
-        runs: Any = self.answer.rows("runs", policy)
-        return self.answer.total(
-            runs.assign(total_cost=runs.get("total_cost", runs["cost"])), column
-        )
-
     def _by_district(self, rising: list[Any]) -> str:
         """What districts pay, given in rising order. One is named only if it stands out."""
         least, most = max(rising[0]["cost"], 0), rising[-1]["cost"]
@@ -304,25 +297,28 @@ class Brief:
         where = f", the most in {_short(rising[-1]['group'], 30)}" * stands_out
         return f"Districts pay {self._money(least)} to {self._money(most)} a person{where}."
 
+    def _step(self, change: Change) -> str:
+        lever, districts = split_key(change.lever)
+        names = districts.split("/")
+        where = _short(_few(names), 40) if len(names) < 3 else f"{len(names)} districts"
+        step = f"{change.action.capitalize()} {lever_name(lever)}{f' in {where}' * bool(districts)}"
+        if change.action == "lift":
+            return f"{step}."
+        if change.action == "keep":
+            return f"{step}: {self._meaning(lever, change.before or 0)}."
+        today = f" (today {change.before:.0%})" if change.before else ""
+        return f"{step}{today}: {self._meaning(lever, change.level)}."
+
+    def _meaning(self, lever: str, level: float) -> str:
+        return f"{level:.0%}" if self._terse else meaning(lever, level)
+
     def _when(self, weeks: list[int]) -> str:
         if weeks[0] == 1:
             return f"for {words.counted(weeks[-1], 'week')}"
         return words.span(range(weeks[0], weeks[-1] + 1), self._scenario.episode.weeks)
 
     def _money(self, amount: float) -> str:
-        return words.money(float(f"{amount:.2g}"), self._scenario.economics.currency)
-
-
-def _step(change: Change) -> str:
-    lever, districts = split_key(change.lever)
-    names = districts.split("/")
-    where = (
-        f" in {_short(_few(names), 40) if len(names) < 3 else f'{len(names)} districts'}"
-        * bool(districts)
-    )
-    step = f"{change.action.capitalize()} {lever_name(lever)}{where}"
-    today = f" (today {change.before:.0%})" if change.before and change.action != "keep" else ""
-    return f"{step}." if change.action == "lift" else f"{step}{today}: {change.meaning}."
+        return words.rough_money(amount, self._scenario.economics.currency)
 
 
 def _few(names: list[str]) -> str:

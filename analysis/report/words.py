@@ -65,6 +65,11 @@ def rough(value: float) -> str:
     return money(float(f"{round(value):.2g}"), "")
 
 
+def rough_money(amount: float, currency: str) -> str:
+    """An amount to two digits."""
+    return money(float(f"{amount:.2g}"), currency)
+
+
 def dated(day: date) -> str:
     """As in 5 July 2021."""
     return f"{day.day} {day:%B %Y}"

@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import re
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 from pathlib import Path
@@ -26,7 +27,7 @@ from analysis.health_economics.evppi import FEWEST_DRAWS, TOWN_KEY
 from analysis.health_economics.intervals import share_interval
 from analysis.observed.figures import figure_of
 from analysis.report import assumptions, measures, words
-from analysis.report.brief import Brief
+from analysis.report.brief import MOST_WORDS, Brief
 from analysis.report.changes import EASING
 from analysis.report.recommendation import Recommendation
 from rl.problem import Cell
@@ -65,8 +66,16 @@ def write_report(folder: OutputFolder) -> Path:
         folder.write_csv(f"{name}.csv", table)
     study = study.for_readers
     pages = _templates(study, _write_figures(folder, figures_of(study)))
-    folder.write_text(BRIEF, pages.get_template(BRIEF).render())
+    folder.write_text(BRIEF, _within_limit(pages.get_template(BRIEF), study))
     return folder.write_text(PAGE, pages.get_template(PAGE).render())
+
+
+def _within_limit(page: jinja2.Template, study: StoredStudy) -> str:
+    """The brief, with less detail if its cautions and measures would make it too long."""
+    text = page.render()
+    if len(re.sub("<[^>]*>", " ", text.partition("<body>")[2]).split()) > MOST_WORDS:
+        return page.render(brief=Brief(study, terse=True))
+    return text
 
 
 def figures_of(study: StoredStudy) -> dict[str, Callable[[], Figure]]:

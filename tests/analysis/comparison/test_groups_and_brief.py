@@ -2,16 +2,19 @@
 
 import html
 import re
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import analysis
 import rl
 from abm_covid import EpidemicModel, InputError, Scenario
 from analysis.advising.advisers import read_adviser
+from analysis.cli.app import app
 from analysis.comparison.groups import fifths
 from analysis.comparison.stored import StoredStudy
 from analysis.health_economics.equity import FIFTHS, equivalent_health, weighted_benefits
@@ -157,23 +160,58 @@ def test_the_brief_is_short_plain_and_has_the_tables_figures(study):
     assert str(result).splitlines()[-1] == f"The brief: {out / 'brief.html'}"
 
 
-@pytest.mark.parametrize(("policy", "other"), [("one", "zero"), ("zero", "one")])
-def test_the_brief_says_what_is_gained_and_what_is_given_up(study, policy, other):
+def test_a_brief_that_would_be_too_long_gives_less_detail(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "_write_figures", lambda *_: {})
+    page = shutil.copytree(study[1], tmp_path / "copy") / "brief.html"
+
+    def length_with(words):
+        monkeypatch.setattr(Brief, "cautions", ["word " * words])
+        assert CliRunner().invoke(app, ["report", str(page.parent)]).exit_code == 0
+        return len(words_of(page).split())
+
+    room = 401 - length_with(1)
+    assert length_with(room) == 400
+    assert length_with(room + 1) < 400
+
+
+def brief_of(study, policy, other, deaths, tail_deaths):
+    """The brief if the plan had so many more deaths in each draw, and cost $7,000 more."""
     stored = StoredStudy.load(study[1])
     runs = stored.tables["draw_runs"]
-    is_plan = runs["policy"] == "one"
-    runs["deaths"], runs["tail_deaths"] = np.where(is_plan, 10, 50), np.where(is_plan, 10, 0)
+    is_plan, draw = runs["policy"] == "one", runs["draw"] - runs["draw"].min()
+    runs["deaths"] = 100 + 50 * draw + is_plan * np.take(deaths, draw)
+    runs["tail_deaths"] = 100 + is_plan * np.take(tail_deaths, draw)
     runs["total_cost"] = np.where(is_plan, 9000, 2000)
     brief = Brief(stored)
+    shared = ("rows", "total", "samples", "wtp", "best_if_worth", "standing", "wrong_in")
     brief.answer = SimpleNamespace(
-        **{name: getattr(brief.answer, name) for name in ("rows", "total", "samples")},
+        **{name: getattr(brief.answer, name) for name in shared},
         policy=policy,
         versus=other,
         leads={other: {"share_ahead": 0.5}},
     )
+    return brief
+
+
+@pytest.mark.parametrize(("policy", "other"), [("one", "zero"), ("zero", "one")])
+def test_the_brief_says_what_is_gained_and_what_is_given_up(study, policy, other):
+    brief = brief_of(study, policy, other, [-40, -40], [10, 10])
     lives, money = ("fewer", "more") if policy == "one" else ("more", "less")
     assert f"about 30 {lives} deaths and $7,000 {money} cost" in brief.confidence
-    assert "50% of 2 simulated futures" in brief.confidence
+    assert "1 of 2 simulations" in brief.confidence
+    assert "later wave" not in " ".join([brief.confidence, *brief.doubts])
+
+
+def test_the_brief_claims_no_lives_that_chance_could_explain(study):
+    brief = brief_of(study, "one", "zero", [-50, 30], [0, 0])
+    assert "no clear difference in deaths" in brief.confidence
+
+
+def test_the_brief_says_when_lives_are_saved_only_in_the_later_wave(study):
+    brief = brief_of(study, "one", "zero", [60, 60], [-70, -70])
+    assert "about 10 fewer deaths" in brief.confidence
+    assert "Before the later wave, it means about 60 more deaths." in brief.confidence
+    assert "later wave" in brief.doubts[0]
 
 
 @pytest.mark.parametrize(
