@@ -167,6 +167,8 @@ def _header_span(rows: list[Row], first: int) -> tuple[int, int]:
         above.pop()
     has_header_above = bool(above) and len(rows[above[-1]][1]) >= len(cells) - 1
     has_header_above = has_header_above and _filled(rows[above[-1]][1]) > 1
+    if len(above) > 1 and _is_lone_unit(rows[above[-1]][1], rows[above[-2]][1], cells):
+        return above[-2], above[-1] + 1
     below = next((row for _, row in rows[first + 1 : first + 9] if _filled(row) > 1), [])
     if has_header_above and not _names_a_key(rows[above[-1]][1], loose=True):
         has_header_above = not _names_a_key([cell for cell in cells if cell not in below])
@@ -194,6 +196,13 @@ def _header_span(rows: list[Row], first: int) -> tuple[int, int]:
             break
         top = above.pop()
     return top, last + 1
+
+
+def _is_lone_unit(row: list[str], header: list[str], figures: list[str]) -> bool:
+    """Whether a row holds only one column's unit, between a full header and the first figures."""
+    is_header = _filled(header) == len(figures) and _names_a_key(header)
+    is_unit = _filled(row) == 1 and len(row) <= len(figures) and is_number(figures[len(row) - 1])
+    return is_header and is_unit and not _names_a_key(figures)
 
 
 def _join(header_rows: list[list[str]], width: int) -> list[str]:

@@ -56,11 +56,7 @@ def describe(records: pd.DataFrame, table: Table, key: int | None) -> Descriptio
     shared = [i for i in others if distinct(cells[:, i]) == 1 and not w.is_place(table.headers[i])]
     labels = [cells[0, i] for i in shared if not table.is_numeric(i) and not is_prose(cells[0, i])]
     headers = " ".join(table.headers[i] for i in others)
-    titles = table.titles[-1:]
-    # Above bare figures, a lone unit such as "n" or "-" follows the line that describes them.
-    if titles and len(w.words(titles[0])) <= 1 and table.headers[0] == "column 1":
-        titles = table.titles[-2:]
-    return Description(header.strip(), labels, [table.sheet, *titles], headers)
+    return Description(header.strip(), labels, [table.sheet, *table.titles[-1:]], headers)
 
 
 def check_measure(parts: pd.DataFrame, said: Description, wanted: Quantity, table: Table) -> None:

@@ -313,7 +313,6 @@ def test_a_period_that_is_no_sum_leaves_the_counts_alone(header, what, choices):
     [
         ("Cases in the last 14 days\n\ndate,cases", True),
         ("date,cases in the last 14 days\n(date),(number)", True),
-        ("date,cases in the last 14 days\n,-", True),
         ("Cases in the last 8 weeks\n\ndate,cases", False),  # the whole series
     ],
 )
@@ -323,9 +322,22 @@ def test_a_period_above_the_header_gets_a_warning(top, warns, source, caplog):
     assert ("covers 14 days" in warnings(caplog)) == warns
 
 
-def test_a_row_of_units_does_not_hide_a_rate(source):
-    with pytest.raises(InputError, match="are a rate"):
-        cases(source("date,cases per 100000\n,n\n" + NEW.astype(int).to_csv(header=False)))
+@pytest.mark.parametrize(
+    ("top", "message"),
+    [
+        ("date,cases per 100000\n,n", "cases per 100000"),
+        ("date,cases\n,per 100k", "cases per 100k"),
+        ("date,cases in the last 14 days\n,-", "overlap"),
+    ],
+)
+def test_a_lone_unit_is_part_of_the_header(top, message, source):
+    with pytest.raises(InputError, match=message):
+        cases(source(f"{top}\n" + NEW.astype(int).to_csv(header=False)))
+
+
+def test_a_lone_unit_does_not_make_the_first_day_a_header(source):
+    rows = "".join(f"{day:%F},north,{count:.0f}\n" for day, count in NEW.items())
+    assert cases(source(f"date,district,cases\n,,-\n{rows}")).tolist() == NEW.tolist()
 
 
 @pytest.mark.parametrize(
