@@ -105,5 +105,5 @@ def _number_dots(axes: Axes, districts: pd.DataFrame) -> str:
     look: dict = {"size": 6.5, "path_effects": [withStroke(linewidth=1.5, foreground="white")]}
     for number, row in enumerate(largest.sort_values("y", ascending=False).to_dict("records"), 1):
         axes.text(row["x"], row["y"], str(number), ha="center", va="center_baseline", **look)
-        entries.append(f"{number} {style.label(row['district'])}".replace(" ", "\xa0"))
+        entries.append(f"{number} {row['district']!s:.{_KEY_LETTERS // 3}}".replace(" ", "\xa0"))
     return textwrap.fill("   ".join(entries), _KEY_LETTERS, break_on_hyphens=False)
