@@ -21,7 +21,7 @@ _FORMULA_STARTS = r"^(?=[=+\-@\t\r])"
 def TownMap(model: EpidemicModel) -> None:
     """The people in their homes, schools and workplaces. It takes any `EpidemicModel`."""
     update_counter.get()
-    plan = town_map.plan_of(model.population)
+    plan = town_map.plan_for(model)
     ground = solara.use_memo(lambda: town_map.ground(plan), [plan])
     with solara.Div(classes=["abm", "abm-town"]):
         solara.Style(_STYLE)

@@ -1,5 +1,6 @@
 """The map as SVG. A path holds all the people of one colour, which keeps a frame small."""
 
+import html
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -8,6 +9,8 @@ import numpy as np
 from abm_covid import State
 from abm_covid.model import EpidemicModel
 from abm_covid.population import Population
+from abm_covid.population.districts import Districts
+from abm_covid.support.internals import components_of
 from abm_covid.viz.town_plan import Building, District, TownPlan
 
 _DAYTIME_PLACES = ("workplace", "school", "grade", "classroom")
@@ -17,9 +20,14 @@ _LETTER_WIDTH = 0.6
 
 
 @lru_cache(maxsize=8)
-def plan_of(population: Population) -> TownPlan:
+def plan_of(population: Population, districts: Districts | None = None) -> TownPlan:
     """The plan, which visitors with the same population share."""
-    return TownPlan(population.places)
+    return TownPlan(population.places, districts)
+
+
+def plan_for(model: EpidemicModel) -> TownPlan:
+    """The plan of a model's people, with its districts named if levels go by them."""
+    return plan_of(model.population, components_of(model).districts)
 
 
 def ground(plan: TownPlan) -> str:
@@ -30,7 +38,7 @@ def ground(plan: TownPlan) -> str:
 
 def people(model: EpidemicModel) -> str:
     """Everyone's state this morning, and the latest infections."""
-    plan = plan_of(model.population)
+    plan = plan_for(model)
     state, unvaccinated = _states(model)
     infected = (state == State.LATENT) | (state == State.INFECTIOUS)
     layers = [_buildings("struck", [b for b in plan.buildings if infected[b.people].any()])]
@@ -120,7 +128,7 @@ def _district(district: District, text_height: float) -> str:
         f'<rect class="{district.kind}" x="{x:.2f}" y="{y:.2f}" width="{width:.2f}" '
         f'height="{height:.2f}" rx="{text_height / 2.5:.2f}"/>'
         f'<text x="{x + size / 2:.2f}" y="{y + 1.12 * text_height:.2f}" font-size="{size:.2f}">'
-        f"{district.label}</text>"
+        f"{html.escape(district.label)}</text>"
     )
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm_covid.errors import InputError
+from abm_covid.population.districts import Districts
 from abm_covid.population.places import Places
 
 MAX_PEOPLE = 10_000
@@ -72,17 +73,20 @@ def require_drawable(people: int) -> None:
 class TownPlan:
     """The districts and buildings of a population, and each person's two spots.
 
+    Args:
+        districts: If levels go by district, neighbourhoods are labelled with theirs.
+
     Attributes:
         home, away: [person] -> x, y at home, and at school or work (NaN for neither).
     """
 
-    def __init__(self, places: Places) -> None:
+    def __init__(self, places: Places, districts: Districts | None = None) -> None:
         people = len(places.membership)
         require_drawable(people)
         self.districts: list[District] = []
         self.buildings: list[Building] = []
         self.home, self.away = np.full((2, people, 2), np.nan)
-        bands = _bands(places)
+        bands = _bands(places, districts)
         area = sum(site.area for band in bands for site in band)
         self.width = math.sqrt(area * _ASPECT) + 6
         self.text_height = self.width / 58
@@ -167,8 +171,8 @@ def _widest(site: _Site) -> float:
     return max(_size(site.kind, len(people))[0] for row in site.terraces for people in row)
 
 
-def _bands(places: Places) -> list[list[_Site]]:
-    """Rows of districts from north to south, with the centre in the middle."""
+def _bands(places: Places, districts: Districts | None) -> list[list[_Site]]:
+    """Rows of plots from north to south, with the centre in the middle."""
 
     def split(people: np.ndarray, layer: str) -> list[np.ndarray]:
         groups = places.membership[people, places.names.index(layer)]
@@ -178,7 +182,9 @@ def _bands(places: Places) -> list[list[_Site]]:
     homes = [
         _Site(
             "homes",
-            f"Neighbourhood {number}",
+            districts.names[districts.of_person[people[0]]]
+            if districts
+            else f"Neighbourhood {number}",
             [split(cluster, "household") for cluster in split(people, "household_cluster")],
         )
         for number, people in enumerate(split(everyone, "neighbourhood"), 1)

@@ -11,11 +11,14 @@ from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from abm_covid import EpidemicModel, Person
 from abm_covid.decisions import maxima
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import BUILT_IN_LEVERS
+from abm_covid.support.internals import components_of
 from analysis.execution import Recipe
 from analysis.policies.user_policies import read_policy
 from analysis.server.hosts import Gate
@@ -48,6 +51,10 @@ def setup_for(
     if people.size == Scenario.load("city").population.size and not (people.file or people.people):
         log.info("Showing a city of %s people, the most that can be drawn.", f"{MAX_PEOPLE:,}")
         recipe = recipe.updated({"population.size": MAX_PEOPLE})
+    elif recipe.scenario.levers.by_district and people == Scenario.load("region").population:
+        log.info("Showing a region of %s people, the most that can be drawn.", f"{MAX_PEOPLE:,}")
+        areas = _districts_as_areas(recipe.model())
+        recipe = recipe.updated({"population.size": MAX_PEOPLE, "population.areas": areas})
     require_drawable(recipe.population_size)
     policies: dict[str, PolicyLike] = {}
     limits: dict[str, Any] = {"wtp": recipe.scenario.economics.local()}
@@ -182,3 +189,11 @@ def serve(setup: "Setup", listener: socket.socket, host: str, allowed: frozenset
     shown = f"[{host}]" if ":" in host else host
     print(f"Open http://{shown}:{port} in a browser. Ctrl-C stops the server.", flush=True)
     uvicorn.Server(config).run([listener])
+
+
+def _districts_as_areas(model: Any) -> pd.DataFrame:
+    """An area for each district. Built at a small size, the built-in state would have only one."""
+    districts, communities = components_of(model).districts, model.population.communities
+    degrees = pd.DataFrame({"latitude": communities.latitude, "longitude": communities.longitude})
+    centres = degrees.groupby(districts.of_community).mean()
+    return centres.assign(code=districts.names, population=districts.people)

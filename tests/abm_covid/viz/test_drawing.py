@@ -2,6 +2,7 @@ import re
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial import KDTree
 
@@ -103,3 +104,13 @@ def test_the_plots_draw_the_models_numbers_a_point_a_day():
     cost = model.totals.cost / 10_000
     for style, total in {"averted": averted, "cost": cost, "benefit": averted - cost}.items():
         assert drawn(style, r"L40 (\S+)$") == pytest.approx([total], rel=1e-4)
+
+
+def test_neighbourhoods_bear_their_districts_names_as_text():
+    names = ["<b>north</b>", "south & east"]
+    areas = {"code": [1, 2], "population": 300, "latitude": [-33, -34], "longitude": 151}
+    changes = {"population.areas": pd.DataFrame(areas | {"district": names})}
+    changes |= {"population.size": 600, "levers.by_district": True}
+    plan = town_map.plan_for(EpidemicModel(Scenario.load("town", changes)))
+    labels = [text.text for text in ElementTree.fromstring(town_map.ground(plan)).iter("text")]
+    assert [label for label in labels if label not in ("School", "Workplaces")] == names

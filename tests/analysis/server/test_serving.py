@@ -100,6 +100,13 @@ def test_the_built_in_city_is_shown_as_large_as_can_be_drawn():
     assert setup.scenario.population.size == 10_000
 
 
+def test_the_built_in_region_is_shown_small_with_all_its_districts():
+    setup = serving.setup_for(Recipe(Scenario.load("region")), None, 0)
+    small, whole = (Recipe(x).model().districts for x in (setup.scenario, Scenario.load("region")))
+    assert small.names == whole.names
+    assert small.people == pytest.approx(whole.people / 20, rel=0.01)  # households stay whole
+
+
 @pytest.fixture
 def refusal(monkeypatch):
     monkeypatch.setattr("os.environ", {})  # the command sets Solara's variables
