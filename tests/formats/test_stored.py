@@ -94,3 +94,27 @@ def test_a_study_by_district_opens_and_its_policy_decides_as_it_did(tmp_path):
     for name, wanted in then["levels"].items():
         assert list(result.policy.level(seen)[name]) == pytest.approx(wanted, abs=1e-6)
     assert (result.save(tmp_path / "again") / "brief.html").exists()
+
+
+KENYA = FIRST.with_name("outputs-0.3.0")  # with a country and a preset
+THEN = json.loads((KENYA / "then.json").read_text())
+
+
+def test_a_saved_run_with_a_country_and_a_preset_goes_on_as_it_did():
+    model = EpidemicModel.load(KENYA / "run.zip")
+    model.run_days(40)
+    later = THEN["totals_on_day_65"]
+    assert {name: getattr(model.totals, name) for name in later} == pytest.approx(later)
+
+
+def test_a_study_with_a_country_and_a_preset_opens_and_gives_its_pages(tmp_path):
+    result = analysis.load(KENYA / "study")
+    for key in ("results", "expected_results", "best", "stress", "uncertainty"):
+        assert result.summary[key] == THEN["summary"][key]
+    assert "Kenya" in (result.save(tmp_path / "again") / "brief.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("policy", THEN["advice"])
+def test_each_policy_of_that_study_advises_as_it_did(policy):
+    advice = analysis.advise(KENYA / "study", pd.DataFrame(THEN["counts"]), use=policy)
+    assert advice.summary["levels"] == pytest.approx(THEN["advice"][policy])
