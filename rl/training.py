@@ -18,10 +18,12 @@ from rl.learning.budgets import null_runs, ranking_runs
 from rl.learning.episode_runner import episode_runner
 from rl.learning.ppo_from_rule import refine
 from rl.learning.ppo_from_scratch import ppo_from_scratch
+from rl.learning.pruning import pruned_network
 from rl.policies.base import Policy
 from rl.policies.network import LearnedPolicy
+from rl.policies.written import Rule
 from rl.problem import Cell, DecisionProblem
-from rl.tuning import Rule, teachers, tune_rule
+from rl.tuning import teachers, tune_rule
 
 __all__ = ["Training", "train"]
 
@@ -143,6 +145,8 @@ def learn(
             )
             if problem.uses_ladder:
                 policy.inputs, policy.own_observation = make().inputs, problem.observation
+                with episode_runner(make, seed, threads, environments=threads) as runner:
+                    policy = pruned_network(runner, policy, episodes)
     record["episodes"] = len(returns)
     return Training(policy, np.array(returns) + null_loss)
 
@@ -187,6 +191,7 @@ def _from_a_rule(
             record["teacher"] = next(kind for kind in kinds if rules[kind] is teacher)
             record["ladder_episodes"] = episodes
         policy, losses = refine(runner, teacher, episodes, record)
+        policy = pruned_network(runner, policy, episodes)
     report(last, 1)
     return policy, [-loss for loss in losses]
 

@@ -1,18 +1,17 @@
 """Tuning the rules that a network starts from, and is compared with."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from rl.learning.budgets import single_lever_episodes
 from rl.learning.episode_runner import EpisodeRunner, episode_runner
 from rl.learning.ladder_tuning import tune_ladder, tune_single
 from rl.learning.schedule_tuning import tune_local, tune_schedule
-from rl.policies.ladders import Ladder
-from rl.policies.local import LocalSchedule
-from rl.policies.plans import Schedule
+from rl.learning.table_tuning import tune_table
+from rl.policies.base import PolicyLike
+from rl.policies.orders import Orders
+from rl.policies.written import Rule
 from rl.problem import Cell, DecisionProblem
-
-Rule = Ladder | Schedule | LocalSchedule
 
 SEARCHES: dict[str, Callable[[EpisodeRunner, int], Rule]] = {
     "local": tune_local,
@@ -44,16 +43,37 @@ def tune_rule(
     episodes = problem.budget.episodes
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.population_size)
-
-    def report(played: int) -> None:
-        progress(played / (played + max(1.1 * episodes - played, episodes / 10)))
-
-    with episode_runner(problem.environment(cell), seed, threads, report) as runner:
+    report = _reporter(progress, 1.3 * episodes)
+    with episode_runner(problem.environment(cell), seed, threads, report, threads) as runner:
         return SEARCHES[kind](runner, episodes)
 
 
-def rule_from_dict(data: dict[str, Any]) -> Rule:
-    """The reverse of a rule's `to_dict`."""
-    if "threshold" in data:
-        return LocalSchedule(**data)
-    return Schedule(**data) if "weeks" in data else Ladder.from_dict(data)
+def distil_rule(
+    problem: DecisionProblem,
+    cell: Cell,
+    seed: int,
+    policies: Sequence[PolicyLike],
+    orders: Orders,
+    signals: Sequence[str],
+    threads: int = 1,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Rule:
+    """A short rule that is made of orders: distilled from other policies, tuned, and pruned.
+
+    Args:
+        policies: To distil, such as a network and the rules that it began from.
+        orders: The levels that it may use, by lever.
+        signals: The weekly counts that it may follow.
+        threads, progress: As for `tune_rule`.
+    """
+    episodes = problem.budget.rule_episodes
+    make = replace(problem, uses_ladder=True).environment(cell)  # the one for any policy
+    with episode_runner(
+        make, seed, threads, _reporter(progress, 1.8 * episodes), threads
+    ) as runner:
+        return tune_table(runner, episodes, policies, orders, signals)
+
+
+def _reporter(progress: Callable[[float], None], expected: float) -> Callable[[int], None]:
+    """Turns the episodes played into a share of about so many, which never quite reaches 1."""
+    return lambda played: progress(played / (played + max(expected - played, expected / 10)))

@@ -64,7 +64,8 @@ class LeverSet:
         self._levers = _ByName({cls.name: object.__new__(cls) for cls in classes})
         self._levers.districts = districts
         named = {"levels": levels} | {
-            f"levers.{key}": getattr(settings, key) for key in ("decided", "held", "maximum")
+            f"levers.{key}": getattr(settings, key)
+            for key in ("decided", "held", "maximum", "orders")
         }
         for place, names in named.items():
             for name in names:

@@ -19,6 +19,12 @@ def _as_table(past: object) -> object:
     return read_past(past if isinstance(past, list | tuple) else [past])
 
 
+def _as_levels(orders: object) -> object:
+    """`--set levers.orders.masks=1` gives one number, and `=0.3,0.7` one text."""
+    return [orders] if isinstance(orders, int | float) else listed(orders)
+
+
+_Orders = Annotated[tuple[Share, ...] | dict[str, Share], BeforeValidator(_as_levels)]
 _Strength = Annotated[Amount, Field(le=100)]
 _PastLevel = Share | Literal["maximum"]
 Past = dict[str, _PastLevel | dict[date | Literal["start"], _PastLevel]]
@@ -84,6 +90,13 @@ class Levers(Section):
     maximum: dict[str, Share] = parameter(
         {}, "level by name", "user", "The highest level of a lever, if not its own."
     )
+    orders: dict[str, _Orders] = parameter(
+        {},
+        "levels by name",
+        "assumed",
+        "The levels that the brief's rule may order, as a list or by their names. Unset: a "
+        "lever's maximum, and for distancing also 0.15, 0.3 and 0.5.",
+    )
     strength: _Strength | dict[Literal[BUILT_IN_LEVERS], _Strength] | None = parameter(  # type: ignore[valid-type]
         None,
         "factor",
@@ -100,6 +113,23 @@ class Levers(Section):
         if len(set(self.decided)) < len(self.decided):
             raise ValueError("decided names one lever twice")
         return self
+
+    @model_validator(mode="after")
+    def _orders_can_be_given(self) -> Self:
+        for name in self.orders:
+            highest = self.maximum.get(name, 1.0)
+            if (level := max(self.order_names(name), default=0)) > highest:
+                raise ValueError(
+                    f"orders.{name} has {level:g}, above maximum.{name} of {highest:g}. Lower it"
+                )
+        return self
+
+    def order_names(self, name: str) -> dict[float, str]:
+        """A lever's `orders`, each with the user's name for it, or with none."""
+        given = self.orders.get(name, ())
+        if isinstance(given, dict):
+            return {level: words for words, level in given.items()}
+        return dict.fromkeys(given, "")
 
     def given_strength(self, name: str) -> float | None:
         """A built-in lever's strength, or None if it is unset."""

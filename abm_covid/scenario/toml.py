@@ -35,16 +35,7 @@ def read(path: Path) -> dict[str, Any]:
         )
     if not path.exists():
         raise InputError(f"{path}: no such scenario. Give town, city, nsw, region or a TOML file.")
-    text = read_text(path, "scenario")
-    try:
-        settings = _parse(text)
-        bounds.require_modest(settings)
-    except tomllib.TOMLDecodeError as error:
-        fix = _SET_TWICE if re.match("Cannot (overwrite|mutate|declare)", str(error)) else _SYNTAX
-        problem = bounds.brief(str(error), 160)
-        raise InputError(f"{path}: not valid TOML: {problem}. {fix}") from None
-    except ValueError as error:
-        raise InputError(f"{path}: {error}. No setting needs that; remove it.") from None
+    settings = parse_file(path, "scenario")
     if not settings:
         raise InputError(f"{path} holds no settings. `abm-covid init` writes a scenario file.")
     version = settings.get("format_version", FORMAT_VERSION)
@@ -54,6 +45,21 @@ def read(path: Path) -> dict[str, Any]:
         )
     if isinstance(settings.get("base"), str):
         settings["base"] = settings["base"].strip().lower()
+    return settings
+
+
+def parse_file(path: Path, kind: str) -> dict[str, Any]:
+    """Any TOML file that a user may have edited. Messages call it by its `kind`."""
+    text = read_text(path, kind)
+    try:
+        settings = _parse(text)
+        bounds.require_modest(settings)
+    except tomllib.TOMLDecodeError as error:
+        fix = _SET_TWICE if re.match("Cannot (overwrite|mutate|declare)", str(error)) else _SYNTAX
+        problem = bounds.brief(str(error), 160)
+        raise InputError(f"{path}: not valid TOML: {problem}. {fix}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. No setting needs that; remove it.") from None
     return settings
 
 

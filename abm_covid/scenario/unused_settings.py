@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any
 
+from abm_covid.scenario.levers import BUILT_IN_LEVERS
+
 
 def unused_settings(scenario: Any, changed: list[str]) -> dict[str, str]:
     """For each of the `changed` keys that has no effect, what it would need."""
@@ -34,6 +36,10 @@ def _unused_groups(scenario: Any) -> Iterator[tuple[str, str]]:
                 f"levers.{name}.* levers.maximum.{name}",
                 f"{name} in levers.decided or levers.held",
             )
+    for name in levers.orders:
+        if levers.is_held(name) or (name in BUILT_IN_LEVERS and name not in levers.decided):
+            keys = f"levers.orders.{name} levers.orders.{name}.*"
+            yield keys, f"{name} in levers.decided, and not in levers.held"
     if disease.r0:
         yield "disease.kappa", "unsetting disease.r0"
     if vaccination.campaign.daily_doses:

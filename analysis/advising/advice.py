@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from abm_covid.decisions import by_lever
+from abm_covid.decisions import by_district, by_lever
 from abm_covid.errors import InputError
 from abm_covid.interventions.lever import mean_level
 from abm_covid.observation import MONTH_WEEKS, DistrictCounts
@@ -13,10 +13,10 @@ from abm_covid.scenario import Scenario
 from analysis.advising.advisers import Adviser
 from analysis.advising.districts import advised_by_district
 from analysis.observed.in_force import is_declared
-from rl import Ladder, Observation
+from rl import Observation
 from rl.policies.base import begin, decide
 from rl.policies.features import COUNTS, MEMORY
-from rl.policies.ladders import resume
+from rl.policies.written import reads_vaccinated
 
 _LARGEST_COUNT = 1e10  # more than there are people
 
@@ -31,12 +31,15 @@ def further_columns(adviser: Adviser) -> list[str]:
     levels = [level_column(name) for name in adviser.levers if name != "distancing"]
     inputs = adviser.network and adviser.network.inputs
     own = [f"own_{number + 1}" for number in range(inputs.own if inputs else 0)]
-    return [*adviser.care_counts, *levels, *own]
+    doses = ["vaccinated"] if adviser.rule and reads_vaccinated(adviser.rule) else []
+    return [*adviser.care_counts, *levels, *doses, *own]
 
 
 def memory_columns(adviser: Adviser) -> list[str]:
     """What a policy reads of earlier weeks and of vaccines. Weekly counts may leave them out."""
     inputs = adviser.network and adviser.network.inputs
+    if _follows_a_month(adviser):
+        return ["earlier_cases", "month_cases"]
     if not (inputs and inputs.memory):
         return ["earlier_cases"] if inputs or not adviser.network else []
     return [*MEMORY, *(f"month_{level_column(name)}" for name in adviser.levers)]
@@ -54,7 +57,7 @@ def advise(
     Args:
         counts: A row a week, with an `Observation`'s fields and the `further_columns`.
         changed_in_week: The decision, from 0, that set the first row's levels, if it is known.
-        districts: Each one's counts in the last week, if the policy reads them.
+        districts: Each one's counts in the last week, if the policy sets levels by district.
     """
     for name in (name for name in counts if not str(name).startswith("own_")):
         if (most := counts[name].max()) > _LARGEST_COUNT:
@@ -67,28 +70,35 @@ def advise(
     policy, latest = adviser.policy, seen[-1]
     latest.districts = districts
     begin(policy, 0, population)
-    if isinstance(policy, Ladder) and seen[0].week:  # it has had weeks in which to climb
-        resume(policy, seen[0].levels, changed_in_week)
+    if adviser.rule and seen[0].week:  # a ladder has had weeks in which to climb
+        adviser.rule._resume(seen[0].levels, changed_in_week)
     warnings = adviser.network.unfamiliar(latest) if adviser.network else []
     if "vaccinated" in memory_columns(adviser) and "vaccinated" not in counts and latest.vaccinated:
         warnings.append(f"the counts have no column vaccinated, so it took {latest.vaccinated:.0%}")
     if adviser.scenario and not adviser.network and latest.week >= adviser.scenario.episode.weeks:
         weeks = adviser.scenario.episode.weeks
         warnings.append(f"it was judged on weeks 1 to {weeks}, not week {latest.week + 1}")
+    if _follows_a_month(adviser) and "month_cases" not in counts and len(counts) < MONTH_WEEKS:
+        warnings.append("it follows four weeks' cases, and earlier weeks were taken as the first")
     if (total := latest.active + latest.recovered + latest.deaths) > population:
         warnings.append(f"{total:,} cases among {population:,} people; is --population right?")
     answers = [by_lever(decide(policy, each)) for each in seen]
     tables = {}
     if districts:
-        tables["districts"] = table = advised_by_district(districts, answers[-1])
-        by_name = {name: table[f"next_{name}_level"].to_numpy() for name in adviser.levers}
-        answers[-1] = {name: mean_level(x, districts.people) for name, x in by_name.items()}
+        table = advised_by_district(districts, answers[-1])
+        tables["districts"] = table if adviser.reads_districts else table.drop(columns="cases")
+        local = (by_district(answer, adviser.levers, districts.names) for answer in answers)
+        answers = [{k: mean_level(x, districts.people) for k, x in own.items()} for own in local]
     chosen = pd.DataFrame(
         {f"next_{level_column(lever)}": float(answer.get(lever, 0)) for lever in adviser.levers}
         for answer in answers
     )
     history = pd.concat([counts.reset_index(drop=True), chosen], axis=1)
     return tables | {"history": history}, warnings
+
+
+def _follows_a_month(adviser: Adviser) -> bool:
+    return bool(adviser.rule and adviser.rule.signal == "month_cases")
 
 
 def _memory(adviser: Adviser, counts: pd.DataFrame) -> dict[str, Any]:
@@ -132,7 +142,7 @@ def from_week_zero(counts: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 def caveats(adviser: Adviser, scenario: Scenario | None) -> list[str]:
     """Why a policy may not suit a real outbreak, or this `scenario`, whatever the counts."""
     if (trained := adviser.scenario) is None:
-        return ["The policy does not record how it was trained."]
+        return [] if adviser.rule else ["The policy does not record how it was trained."]
     found = list(adviser.caveats)
     if not trained.episode.charge_tail:
         found.append(

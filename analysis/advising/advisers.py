@@ -1,4 +1,4 @@
-"""The policy that `advise` asks: a saved network, or any policy that a study compared."""
+"""The policy that `advise` asks: a saved network, a rule's file, or any policy of a study."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -6,26 +6,25 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from abm_covid import defaults
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
 from analysis.comparison.stored import StoredStudy
-from analysis.competitors.tuning import network_folder
+from analysis.competitors.catalogue import CARRY_ON
 from analysis.framework.loading import load
-from analysis.health_economics.cost_effectiveness import is_clearly_ahead, options
+from analysis.health_economics.cells import in_cell
+from analysis.health_economics.cost_effectiveness import options
 from analysis.policies import user_policies
-from analysis.policies.identity import describe_functions, fingerprint
+from analysis.policies.identity import describe_functions, fingerprint, rule_fingerprint
 from analysis.policies.result import Comparison
-from analysis.report.measures import levels_by_week
-from analysis.report.recommendation import Recommendation
-from rl import Ladder, LearnedPolicy, Threshold
+from analysis.report.answer import Answer
+from rl import LearnedPolicy
+from rl.paired import lead
+from rl.policies import rule_files
 from rl.policies.base import PolicyLike
 from rl.policies.features import CARE_COUNTS
-from rl.policies.ladders import Rung
 from rl.policies.loading import load_policy
-from rl.policies.local import LocalSchedule
-from rl.policies.plans import Schedule
+from rl.policies.written import CARE_SIGNALS, Rule, districts_named, levels_used
 from rl.problem import Cell
 
 RECOMMENDED = "recommended"
@@ -61,10 +60,20 @@ class Adviser:
         return self.policy if isinstance(self.policy, LearnedPolicy) else None
 
     @property
+    def rule(self) -> Rule | None:
+        """The policy, if it is a rule."""
+        return self.policy if isinstance(self.policy, Rule) else None
+
+    @property
     def reads_districts(self) -> bool:
         """Whether it needs each district's cases, and sets each one's levels."""
-        inputs = self.network and self.network.inputs
-        return isinstance(self.policy, LocalSchedule) or bool(inputs and inputs.by_district)
+        inputs = self.network.inputs if self.network else None
+        return bool((inputs and inputs.by_district) or (self.rule and self.rule.by_district))
+
+    @property
+    def sets_districts(self) -> bool:
+        """Whether its levels can differ by district, as those of a plan that names some do."""
+        return self.reads_districts or bool(self.rule and districts_named(self.rule))
 
 
 def read_adviser(given: Any, use: str | None, wtp: float | None) -> Adviser:
@@ -73,6 +82,8 @@ def read_adviser(given: Any, use: str | None, wtp: float | None) -> Adviser:
     Whatever names one network gives that network unless `use` says otherwise: itself, its folder,
     or the result of `train` or of a study with one cell. Other comparisons give their best policy.
     """
+    if rule_files.is_rule_file(given):
+        return _of_rule_file(Path(given).expanduser(), use, wtp)
     if _is_comparison(given):
         result = load(Path(given)) if isinstance(given, str | os.PathLike) else given
         has_one_network = result is given and len(getattr(result, "policies", ())) == 1
@@ -80,39 +91,43 @@ def read_adviser(given: Any, use: str | None, wtp: float | None) -> Adviser:
     network = user_policies.read_network(given, "POLICY")
     if wtp not in (None, network.wtp):
         raise InputError(f"--wtp {wtp:g}: this policy was trained for {network.wtp:g}.")
-    name = "uniform" if str(given).rstrip("/\\").endswith("-uniform") else "adaptive"
-    adviser, asks_another = _of_network(network, name), use not in (None, name)
+    adviser = _of_network(network, "adaptive")
     try:
         result = _study_around(given)
     except InputError as error:
-        if asks_another:
+        if use not in (None, adviser.name):
             raise
         return replace(adviser, caveats=[f"Its study may have chosen another policy. {error}"])
-    if result is None or adviser.cell not in result._study.cells:  # it was copied from elsewhere
-        if asks_another:
+    entrants = result._study.entrants.get(adviser.cell, {}) if result else {}
+    folder = f"policies/{Path(given).expanduser().resolve().name}/" if result else None
+    name = next((name for name, own in entrants.items() if own.network == folder), None)
+    if result is None or name is None:  # it was copied from elsewhere
+        if use not in (None, adviser.name):
             raise InputError(f"--use {use}: POLICY is a network alone. Give its study's folder.")
         return adviser
-    if use and asks_another:
-        return _of_study(result, use, network.wtp, network.sd_max)
-    return replace(adviser, caveats=outdone(result._study.for_readers, adviser.cell, name))
+    if use not in (None, name):
+        return _of_study(result, str(use), network.wtp, network.sd_max)
+    caveats = outdone(result._answers.at(network.wtp), adviser.cell, name)
+    return replace(adviser, name=result._study.names[name].label, caveats=caveats)
 
 
-def outdone(study: StoredStudy, cell: Cell, name: str) -> list[str]:
+def outdone(answer: Answer, cell: Cell, name: str) -> list[str]:
     """A warning, if the study puts another policy of `cell` clearly ahead of the one `name`d."""
-    rows = _rows(study, "results", cell)
-    if name not in set(rows["policy"]):
+    study = answer.study
+    if name not in study.policies:
         return []
+    rows = in_cell(study.deciding["results"], cell)
     allowed = options(rows, study.scenario.episode.overflow_ceiling)
-    best, own = allowed.iloc[0], rows[rows["policy"] == name].iloc[0]
-    label = "the network" if name == "adaptive" else name
+    best, nhb = allowed["policy"].iloc[0], answer.by_sample()[cell.sd_max]
+    label = "the network" if name == "adaptive" else study.names[name].label
     if name not in set(allowed["policy"]):
         reason = f"{label} broke the ceiling on ICU overflow"
-    elif is_clearly_ahead(best["nhb"], own["nhb"]):
-        reason = f"it gained {best['nhb']:,.1f} DALYs, and {label} {own['nhb']:,.1f}"
+    elif lead(nhb[best] - nhb[name]).verdict == "ahead":
+        reason = f"it gained {nhb[best].mean():,.1f} DALYs, and {label} {nhb[name].mean():,.1f}"
     else:
         return []
     return [
-        f"These levels are from {label}, but its study chose the policy {best['policy']}: "
+        f"These levels are from {label}, but its study chose the policy {study.names[best].label}: "
         f"{reason}. For that one's levels give --use {RECOMMENDED} (in Python, "
         f'use="{RECOMMENDED}").'
     ]
@@ -151,94 +166,109 @@ def _of_network(network: LearnedPolicy, name: str) -> Adviser:
     )
 
 
+def _of_rule_file(path: Path, use: str | None, wtp: float | None) -> Adviser:
+    """A rule, in the setting of the study whose folder it lies in, if it does."""
+    rule, made_for = rule_files.read_rule(path)
+    if use is not None:
+        raise InputError(f"--use {use[:60]}: POLICY is a rule alone. Give its study's folder.")
+    cell = Cell(defaults.SD_MAX, wtp or defaults.WTP)
+    if made_for:
+        if wtp not in (None, made_for.wtp):
+            raise InputError(f"--wtp {wtp:g}: this rule was chosen for {made_for.wtp:g}.")
+        cell = Cell(made_for.sd_max, made_for.wtp)
+    levers = [*(made_for.levers if made_for else ()), *levels_used(rule)] or ["distancing"]
+    result = load(path.parent) if _is_comparison(path.parent) else None
+    is_its_study = isinstance(result, Comparison) and cell in result._study.cells
+    return Adviser(
+        name=path.name,
+        policy=rule,
+        cell=cell,
+        levers=list(dict.fromkeys(levers)),
+        care_counts=_care_counts(rule),
+        population=made_for.people if made_for else None,
+        scenario=result.scenario if result and is_its_study else None,
+        as_of=made_for.as_of if made_for else None,
+        identity=rule_fingerprint(rule),
+    )
+
+
 def _of_study(result: Any, use: str, wtp: float | None, sd_max: float | None = None) -> Adviser:
     if not isinstance(result, Comparison):
         raise InputError("POLICY: give the results of study or evaluate, or a trained policy.")
-    study = result._study.for_readers
-    cell, caveats = _cell(study, wtp, sd_max), []
-    best = options(_rows(study, "results", cell), study.scenario.episode.overflow_ceiling).iloc[0]
-    aliases = {RECOMMENDED: best["policy"], "carry_on": study.carrying_on}
-    aliases["custom"] = study.contender
-    name = use if use in study.policies else aliases.get(use, use)
-    if not Recommendation(study, cell.wtp).recommended:
-        caveats.append("No policy of the study kept within the ceiling on ICU overflow.")
-    caveats += outdone(study, cell, name)
-    if (folder := network_folder(cell, name)) + "policy.json" in result._files:
-        own = getattr(result, "_observation", None) if name == "adaptive" else None
-        network = user_policies.stored_network(result._files, folder, own)
-        return replace(_of_network(network, name), caveats=caveats)
-    is_users = name not in study.policies and ".py:" in name
-    policy = load_policy(name, "--use") if is_users else _rebuilt(study, cell, name)
-    care_counts: tuple[str, ...] = ()
-    if is_users and study.scenario.care.enabled:
-        care_counts = CARE_COUNTS
-    elif isinstance(policy, Ladder) and policy.signal not in ("cases", "active"):
-        care_counts = (policy.signal,)
-    as_of, people = study.settings.get("as_of"), study.scenario.population
+    study = result._study
+    answer = result._answers.at(_wtp(study, wtp))
+    cell = Cell(answer.leader["sd_max"] if sd_max is None else sd_max, answer.wtp)
+    cell, name = _asked(answer, cell, use)
+    caveats = outdone(answer, cell, name)
+    if not answer.any_within_ceiling:
+        caveats.insert(0, "No policy of the study kept within the ceiling on ICU overflow.")
+    entrant = study.entrants[cell].get(name)
+    label = study.names[name].label if entrant else name
+    if entrant and entrant.network:
+        own = getattr(result, "_observation", None) if name == study.contender else None
+        network = user_policies.stored_network(result._files, entrant.network, own)
+        return replace(_of_network(network, label), cell=cell, caveats=caveats)
+    policy: PolicyLike
+    if entrant and entrant.rule:
+        # A timetable ends with its study. A rule that follows a count can go on, with a warning.
+        rule = entrant.rule
+        policy = rule if rule.signal else rule._until(study.scenario.episode.weeks)
+    elif not entrant and (".py:" in name or rule_files.is_rule_file(name)):
+        policy = load_policy(name, "--use")
+    else:
+        raise _cannot_ask(study, name)
+    if isinstance(policy, Rule) and ".py:" not in name:
+        care_counts, identity = _care_counts(policy), rule_fingerprint(policy)
+    else:
+        care_counts = CARE_COUNTS if study.scenario.care.enabled else ()
+        identity = describe_functions(policy=policy)["policy_sha256"]
     return Adviser(
-        name=name,
+        name=label,
         policy=policy,
         cell=cell,
-        levers=[x for x in study.levers or ["distancing"] if not study.scenario.levers.is_held(x)],
+        levers=study.decided,
         care_counts=care_counts,
-        population=None if people.file or people.people else people.size,
+        population=study.people,
         scenario=study.scenario,
-        as_of=date.fromisoformat(as_of) if as_of else None,
-        identity=describe_functions(policy=policy)["policy_sha256"] if is_users else repr(policy),
+        as_of=study.as_of,
+        identity=identity,
         caveats=caveats,
     )
 
 
-def _cell(study: StoredStudy, wtp: float | None, sd_max: float | None) -> Cell:
-    """The cell of that WTP: with the given maximum level, or else with the best one."""
+def _wtp(study: StoredStudy, wtp: float | None) -> float:
     wtps = [float(each) for each in study.settings["wtp"]]
     if wtp not in wtps and (wtp is not None or len(wtps) > 1):
         listed = ", ".join(f"{each:.15g}" for each in wtps[:10])
         raise InputError(f"Give --wtp as one of the study's: {listed}.")
-    wtp = wtps[0] if wtp is None else wtp
-    return Recommendation(study, wtp).cell if sd_max is None else Cell(sd_max, wtp)
+    return wtps[0] if wtp is None else float(wtp)
 
 
-def _rebuilt(study: StoredStudy, cell: Cell, name: str) -> PolicyLike:
-    """A rule or a plan, from the tables in which the study describes it."""
+def _asked(answer: Answer, cell: Cell, use: str) -> tuple[Cell, str]:
+    """The policy that --use names, by its name in the tables."""
+    study = answer.study
+    aliases = {CARRY_ON: study.carrying_on, "custom": study.contender}
+    aliases |= {names.label: name for name, names in study.names.items()}
+    if use != RECOMMENDED or use in aliases:
+        return cell, aliases.get(use, use)
+    rows = in_cell(study.deciding["results"], cell)
+    best = options(rows, study.scenario.episode.overflow_ceiling)["policy"].iloc[0]
+    entrant = study.entrants[cell][best]
+    # What no file holds cannot be asked, and the brief's rule then is.
+    return (cell, best) if entrant.rule or entrant.network else (answer.cell, answer.policy)
+
+
+def _cannot_ask(study: StoredStudy, name: str) -> InputError:
     if name not in study.policies:
-        names = ", ".join([RECOMMENDED, *study.policies])
-        raise InputError(f"--use {name[:60]}: the study has no such policy. Choose from {names}.")
-    levers = study.levers or ["distancing"]
-    if "ladders" in study.tables and len(table := _rows(study, "ladders", cell, name)):
-        rows = table.sort_values("rung").to_dict("records")
-        rungs = [
-            Rung(row["up"], row["down"], {x: row.get(f"{x}_level", 0.0) for x in levers})
-            for row in rows
-        ]
-        return Ladder(rungs, *(rows[0][key] for key in ("signal", "least_stay_weeks", "last_week")))
-    if "tiers" in study.tables and len(table := _rows(study, "tiers", cell, name)):
-        upper = table.pivot(index="week", columns="lever", values="upper")
-        shares = (table["lower"] / table["upper"]).groupby(table["lever"]).max().fillna(0)
-        weeks: Any = upper.to_dict("records")
-        return LocalSchedule(weeks, table["threshold"].iloc[0], dict(shares))
-    if name == "threshold":
-        level = min(cell.sd_max, study.scenario.levers.maximum.get("distancing", 1))
-        return Threshold(level, int(_rows(study, "results", cell, name)["threshold_cases"].item()))
-    if study.scenario.levers.by_district and name in (study.carrying_on, *study.plans):
-        by_week = (
-            _rows(study, "districts", cell, name).filter(regex="^week$|_level$").groupby("week")
-        )
-        if (by_week.nunique() > 1).any(axis=None):
-            raise InputError(
-                f"The policy {name} sets levels by district. Choose another with --use."
-            )
-    if name in ("schedule", "fixed", "zero", study.carrying_on, *study.plans):
-        return Schedule(levels_by_week(study, _rows(study, "weekly", cell, name)))
+        names = ", ".join([RECOMMENDED, *(names.label for names in study.names.values())])
+        return InputError(f"--use {name[:60]}: the study has no such policy. Choose from {names}.")
     reasons = {
         "random": "draws its levels by lot, which is no advice. Choose another with --use",
         "adaptive": "is not stored with these results. Give its own folder as POLICY",
     }
-    reason = reasons.get(name, "is your own code, which no result holds. Give --use FILE.py:NAME")
-    raise InputError(f"The policy {name} {reason}.")
+    reason = reasons.get(name, "is code, which no result holds. Give --use FILE.py:NAME")
+    return InputError(f"The policy {study.names[name].label} {reason}.")
 
 
-def _rows(study: StoredStudy, table: str, cell: Cell, policy: str | None = None) -> pd.DataFrame:
-    rows = study.deciding[table]
-    rows = rows[(rows["sd_max"] == cell.sd_max) & (rows["wtp"] == cell.wtp)]
-    return rows if policy is None else rows[rows["policy"] == policy]
+def _care_counts(rule: Rule) -> tuple[str, ...]:
+    return (str(rule.signal),) if rule.signal in CARE_SIGNALS else ()

@@ -22,12 +22,14 @@ NEEDS_CASES = (
 )
 
 
-def of_all_districts(source: Source) -> Source:
-    """A table of cases by district, to be read as their sum."""
+def of_all_districts(source: Source, is_needed: bool) -> Source:
+    """Cases by district, to be read as their sum. Unless that `is_needed`, any table serves."""
     summed = source.model_copy(update={"region": "all"})
     try:
         _cases(summed)
     except InputError as error:
+        if not is_needed:
+            return source
         raise InputError(f"{NEEDS_CASES} {error}") from None
     return summed
 
@@ -78,3 +80,8 @@ def advised_by_district(seen: DistrictCounts, answer: Any) -> pd.DataFrame:
     columns |= {f"{name}_level": levels for name, levels in seen.levels.items()}
     columns |= {f"next_{name}_level": levels for name, levels in chosen.items()}
     return pd.DataFrame(columns).astype({"cases": int})
+
+
+def without_cases(districts: Districts, levels: Mapping[str, np.ndarray]) -> DistrictCounts:
+    """The districts and their levels, for a plan that names some but reads no counts."""
+    return district_counts(districts, np.zeros((MONTH_WEEKS + 1, len(districts.names))), levels)

@@ -16,10 +16,18 @@ from abm_covid.inputs.readers.policy_counts import holds_weekly_counts, read_wee
 from abm_covid.inputs.source import Source
 from abm_covid.interventions.lever import mean_level
 from abm_covid.observation import DistrictCounts
+from abm_covid.population import get_population
+from abm_covid.population.districts import Districts, districts_of
+from abm_covid.scenario import Scenario
 from abm_covid.scenario.toml import parse_assignments
 from analysis.advising import advice, observing
 from analysis.advising.advisers import Adviser, read_adviser
-from analysis.advising.districts import NEEDS_CASES, of_all_districts, read_district_counts
+from analysis.advising.districts import (
+    NEEDS_CASES,
+    of_all_districts,
+    read_district_counts,
+    without_cases,
+)
 from analysis.advising.result import Advice, cautions
 from analysis.execution import Recipe
 from analysis.forecasting import from_today
@@ -74,7 +82,10 @@ Population = Annotated[
 
 @job
 def advise(
-    policy: Annotated[Any, options.Option("A study's folder, or a saved network's.", "POLICY")],
+    policy: Annotated[
+        Any,
+        options.Option("A study's folder, its rule.toml, or a saved network's folder.", "POLICY"),
+    ],
     counts: Counts = None,
     *,
     use: Use = None,
@@ -90,8 +101,9 @@ def advise(
 ) -> Advice:
     """Give next week's levels, from the real counts so far.
 
-    A folder of study or evaluate gives the advice of its recommended policy. A network, or in
-    Python a study with one network, gives the network's. --use asks another.
+    A rule.toml gives the advice of the rule that its brief prints. A folder of study or evaluate
+    gives that of its best policy, which may be a network. A network, or in Python a study with one
+    network, gives the network's. --use asks another.
 
     From cases by date, it fits the outbreak in the scenario and fills in what they do not show.
     A policy by district also needs a column that names the district.
@@ -128,8 +140,8 @@ def advise(
         raise InputError("--level and --in-force both give today's levels. Give --in-force alone.")
     if scenario is None:  # the files that it was trained on are not these
         settings = {"observed": None} | settings
-    if source and adviser.reads_districts and source.region is None:
-        source = of_all_districts(source)
+    if source and adviser.sets_districts and source.region is None:
+        source = of_all_districts(source, is_needed=adviser.reads_districts)
     settings |= {"observed.cases": source} if source else {}
     settings |= {"population.size": population} if population else {}
     recipe = read_recipe(place, common | {"set": settings}, in_force)
@@ -137,6 +149,8 @@ def advise(
         network.own_observation = user_policies.read_observation(observation, network)
     elif observation is not None:
         raise InputError(f"--observation is what a network sees, and not {adviser.name}.")
+    if adviser.rule:
+        user_policies.require_able_to_follow(adviser.rule, recipe, adviser.name)
     if adviser.care_counts and not recipe.scenario.care.enabled:
         raise InputError("The policy reads admissions and beds: set care.enabled = true.")
     levels = user_plans.read_levels(level)
@@ -171,8 +185,14 @@ def _on_weeks(
     caveats += advice.mismatched_levels(adviser, declared=True)
     population = population or (recipe.population_size if recipe else adviser.population)
     if population is None:
-        raise InputError("The study's people came from a file. Give --population.")
-    tables, warnings = advice.advise(adviser, table, population)
+        raise InputError("The rule does not say for how many people it is. Give --population.")
+    districts = None
+    if adviser.sets_districts:
+        if (place := recipe.scenario if recipe else adviser.scenario) is None:
+            raise InputError("The rule names districts. Give the --scenario that has them.")
+        today = {name: table[advice.level_column(name)].iloc[-1] for name in adviser.levers}
+        districts = without_cases(*_districts(place, today, adviser.levers))
+    tables, warnings = advice.advise(adviser, table, population, districts=districts)
     settings = _settings(adviser, population) | {"counts": table.to_numpy()}
     with running("advise", recipe, settings, common) as work:
         work.keep(**tables)
@@ -189,7 +209,7 @@ def _on_dates(
     common: Common,
 ) -> Advice:
     districts = None
-    if adviser.reads_districts:
+    if adviser.sets_districts:
         districts, doubts = _by_district(adviser, recipe, known, levels)
         details["caveats"] += doubts
     start = starting_point(JobInputs(recipe, known.as_of, skips_tail=False))
@@ -217,11 +237,21 @@ def _by_district(
     adviser: Adviser, recipe: Recipe, known: Known, levels: Mapping[str, float]
 ) -> tuple[DistrictCounts, list[str]]:
     scenario = checked(recipe, known.as_of).scenario
-    if (districts := recipe.model().districts) is None:
-        raise InputError("The policy sets levels by district: set levers.by_district = true.")
     given = levels_on(known.as_of, scenario) | dict(levels)
-    today = by_district(given, adviser.levers, districts.names)
+    districts, today = _districts(scenario, given, adviser.levers)
+    if not adviser.reads_districts:
+        return without_cases(districts, today), []
     return read_district_counts(scenario.observed.cases, districts, known.as_of, today)
+
+
+def _districts(
+    scenario: Scenario, levels: Mapping[str, float], levers: list[str]
+) -> tuple[Districts, dict[str, Any]]:
+    """A place's districts, and these levels in each."""
+    if not scenario.levers.by_district:
+        raise InputError("The policy sets levels by district: set levers.by_district = true.")
+    districts = districts_of(get_population(scenario.population), scenario.population)
+    return districts, by_district(levels, levers, districts.names)
 
 
 def _settings(adviser: Adviser, population: int) -> dict[str, Any]:

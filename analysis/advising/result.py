@@ -71,9 +71,14 @@ class Advice(Result):
         if (table := self.tables.get("districts")) is None:
             return []
         levers = list(self.summary["levels"])
-        shown = table[["district", "people", "cases", *(f"next_{x}_level" for x in levers)]]
+        shown = table.filter(["district", "people", "cases", *(f"next_{x}_level" for x in levers)])
         title = "Those levels are means over people. By district:"
-        columns = ["district", "people", "cases last week", *levers]
+        columns = [
+            "district",
+            "people",
+            *(["cases last week"] if "cases" in table else []),
+            *levers,
+        ]
         return [DisplayTable(title, columns, shown.round(2).to_numpy().tolist())]
 
     def _repr_html_(self) -> str:

@@ -1,43 +1,46 @@
 """Each cell's policy beside the baselines, on paired seeds unseen in training."""
 
+import dataclasses
+import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from analysis.comparison import tables
+from analysis.comparison import entrants, simple_rule, tables, worlds
+from analysis.comparison.ablation import Ablation
+from analysis.comparison.entrants import Entrant, Entrants
 from analysis.comparison.groups import Groups
 from analysis.comparison.parameter_draws import Draws, drawn
 from analysis.comparison.playing import Runs, World, play_policies
-from analysis.comparison.simple_rule import fit_rule
-from analysis.comparison.stress import stress_worlds
-from analysis.competitors.catalogue import CARRY_ON, COMPETITORS, CONTENDERS
-from analysis.competitors.tuning import Tuner
+from analysis.comparison.stress import stress_table, stress_worlds
+from analysis.comparison.tables import lever_names
+from analysis.comparison.worlds import DRAWS, POINT
+from analysis.competitors.catalogue import CARRY_ON, COMPETITORS, DISTILLED, REFERENCE
+from analysis.competitors.tuning import Tuner, network_folder
 from analysis.execution import Recipe, Store, Workers, run_seeds
 from analysis.health_economics import daly_breakdown
 from analysis.health_economics.cells import by_cell
 from analysis.health_economics.cost_effectiveness import by_draw, means, options
 from analysis.health_economics.intervals import estimate
-from rl import Ladder, LearnedPolicy
+from rl import Ladder, LearnedPolicy, Threshold
 from rl.episodes import Reward
 from rl.policies.base import PolicyLike
 from rl.policies.ladders import levers_of
 from rl.policies.local import LocalSchedule
-from rl.policies.rules import NoMeasures, Without
+from rl.policies.rule_files import to_data
+from rl.policies.written import as_rule
 from rl.problem import Cell, DecisionProblem
-from rl.tuning import SEARCHES
 
 _MOST_RULE_RUNS = 1000
-_LEAST_CONTRIBUTION_RUNS = 8
 
-Lineups = dict[Cell, dict[str, PolicyLike]]  # each cell's policies by name
+Lineups = dict[Cell, dict[str, PolicyLike]]  # each cell's policies by name, the contender first
 Part = tuple[str, pd.DataFrame]  # some rows of the table of that name
 Played = dict[str, Runs]
-Play = Callable[..., Played]  # plays named policies on some seeds, at the scenario's own values
+Play = Callable[..., Played]  # plays named policies in some worlds
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Contest:
 
 def compare(
     contest: Contest, contenders: Mapping[Cell, PolicyLike], tuner: Tuner
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, Any]:
     """Tune the baselines, and play every policy on the same seeds (common random numbers).
 
     Args:
@@ -86,179 +89,213 @@ def compare(
         tuner: The contest's, whose workers also play the policies.
 
     Returns:
-        The tables of `schema.TABLES`, by name.
+        By file name, the tables of `schema.TABLES`, and the bytes that store the policies.
     """
-    problem, draws, budget = contest.problem, contest.draws, contest.problem.budget
-    play_in = partial(play_policies, contest.recipe, workers=tuner.workers, store=tuner.store)
-
-    def play(policies: Mapping[str, PolicyLike], seeds: Sequence[int], **how: Any) -> Played:
-        return play_in(policies, [World(seeds)], **how)
-
+    play = partial(play_policies, contest.recipe, workers=tuner.workers, store=tuner.store)
+    tuner.contenders.update(contenders)
     lineups: Lineups = {
         cell: {"adaptive" if isinstance(contender, LearnedPolicy) else "custom": contender}
         | contest.plans.get(cell, {})
         | {name: COMPETITORS[name].make(tuner, cell) for name in contest.baselines}
         for cell, contender in contenders.items()
     }
-    seeds = run_seeds(contest.seed, "evaluation", budget.runs)
-    distinct = {_key(c, n, p): p for c, named in lineups.items() for n, p in named.items()}
-    played = play(distinct, seeds, label="Evaluating", tail=True, reward=contest.reward)
-
-    frames = _stacked(_evaluated(problem, lineups, played, seeds))
-    frames["results"] = _with_tuned_choices(means(frames["runs"]), lineups)
-    if draws:
-        runs = play_in(distinct, draws.worlds(), label="Drawing parameters")
-        frames |= _stacked(_draw_runs(lineups, runs, draws)) | {"draws": draws.parameters()}
-    if budget.stress_runs:
-        worlds = stress_worlds(contest.recipe, seeds[: budget.stress_runs])
-        runs = play_in(distinct, list(worlds.values()), label="Trying other worlds")
-        stress = _stacked(_stressed(lineups, runs, list(worlds)))["stress"]
-        least = stress.groupby([*Cell._fields, "world"])["loss"].transform("min")
-        frames["stress"] = stress.assign(regret=stress["loss"] - least)
-    null = played[repr(NoMeasures())]
-    if not null.levels:
-        frames |= _stacked(_distilled(play, frames, null, seeds[:_MOST_RULE_RUNS]))
-    elif len(levers := list(problem.levers)) > 1:
-        few = seeds[: max(budget.runs // 5, _LEAST_CONTRIBUTION_RUNS)]
-        ranking = means(by_draw(frames["draw_runs"])) if draws else frames["results"]
-        best = _best(ranking, problem.scenario.episode.overflow_ceiling)
-        frames |= _stacked(_contributions(play, lineups, best, levers, played, few))
-    return frames
+    seeds = run_seeds(contest.seed, "evaluation", contest.problem.budget.runs)
+    played = _played_in_every_world(contest, lineups, play, seeds)
+    parts = _tables_of(contest, lineups, played, seeds)
+    frames = _stacked([*parts, *_descriptions(contest, lineups, played[POINT], seeds)])
+    frames["results"] = _with_tuned_choices(means(worlds.rows_in(frames["runs"], POINT)), lineups)
+    if contest.draws:
+        frames["draws"] = contest.draws.parameters()
+    if contest.problem.budget.stress_runs:
+        frames["stress"] = stress_table(frames["runs"])
+    described = _entrants(contest, lineups, tuner)
+    if not lever_names(frames["results"]):  # distancing is the only one
+        frames |= _stacked(_nearest_rules(play, frames, played[POINT], seeds[:_MOST_RULE_RUNS]))
+    elif len(contest.problem.levers) > 1:
+        frames |= _stacked(_contributions(contest, lineups, described, play, frames["runs"], seeds))
+    files: dict[str, Any] = {f"{name}.csv": x for name, x in worlds.as_files(frames).items()}
+    return files | _networks(lineups, described) | {entrants.FILE_NAME: entrants.to_json(described)}
 
 
 def _key(cell: Cell, name: str, policy: PolicyLike) -> str:
-    """The same for a baseline that several cells share, which is then played once."""
-    is_shared = name in COMPETITORS and name not in (*SEARCHES, CARRY_ON, "uniform")
-    return repr(policy) if is_shared else f"{name} {cell.name}"
+    """The same for a policy that stands twice, as in several cells, which is then played once."""
+    if rule := as_rule(policy):
+        return json.dumps(to_data(rule))
+    if name in COMPETITORS and dataclasses.is_dataclass(policy) and not COMPETITORS[name].tuned:
+        return repr(policy)
+    return f"{name} {cell.name}"
 
 
-def _evaluated(
-    problem: DecisionProblem, lineups: Lineups, played: Mapping[str, Runs], seeds: list[int]
+def _played_in_every_world(
+    contest: Contest, lineups: Lineups, play: Play, seeds: list[int]
+) -> dict[str, dict[Cell, Played]]:
+    """The runs by world, cell and policy."""
+    keys = {c: {n: _key(c, n, p) for n, p in named.items()} for c, named in lineups.items()}
+    distinct = {keys[c][n]: p for c, named in lineups.items() for n, p in named.items()}
+    in_full = {"tail": True, "reward": contest.reward}
+    found = {POINT: play(distinct, [World(seeds)], label="Evaluating", **in_full)}
+    if contest.draws:
+        found[DRAWS] = play(distinct, contest.draws.worlds(), label="Drawing parameters", **in_full)
+    if count := contest.problem.budget.stress_runs:
+        stressed = stress_worlds(contest.recipe, seeds[:count])
+        together = play(distinct, list(stressed.values()), label="Trying other worlds")
+        for number, world in enumerate(stressed):
+            some = slice(number * count, (number + 1) * count)
+            found[world] = {key: runs.only(some) for key, runs in together.items()}
+    return {
+        world: {cell: {name: runs[key] for name, key in keys[cell].items()} for cell in lineups}
+        for world, runs in found.items()
+    }
+
+
+def _tables_of(
+    contest: Contest,
+    lineups: Lineups,
+    played: Mapping[str, Mapping[Cell, Played]],
+    seeds: list[int],
 ) -> Iterator[Part]:
-    null, groups = played[repr(NoMeasures())], Groups(problem.scenario)
+    """The rows of `worlds.TABLES`."""
+    scenario, draws = contest.problem.scenario, contest.draws
+    groups = Groups(scenario)
+    people_are_drawn = any(key.startswith("population.") for key in scenario.uncertainty)
+    for world, by_cell_and_name in played.items():
+        for cell, named in by_cell_and_name.items():
+            for name, own in named.items():
+                null = named[REFERENCE]
+                if world == DRAWS and draws:
+                    runs = tables.by_draw_run(own, null, cell.wtp, draws.seeds)
+                else:
+                    runs = tables.by_run(own, null, cell.wtp, seeds[: len(own.alive_at_end)])
+                found = {"runs": runs}
+                if own.burden is not None and own.borne is not None:
+                    # With other people in each draw, only their ages can be set side by side.
+                    same_places = not (world == DRAWS and people_are_drawn)
+                    found["weekly"] = tables.by_week(own, null, cell.wtp)
+                    found["burden"] = daly_breakdown.table(own.burden, scenario)
+                    found["groups"] = groups.losses(own.borne, same_places)
+                    if own.by_district is not None and same_places:
+                        levers = list(own.levels or ["distancing"])
+                        found["districts"] = groups.weeks(own.by_district, levers)
+                for table, rows in found.items():
+                    yield table, _keyed(cell, rows, policy=name, world=world)
+
+
+def _descriptions(
+    contest: Contest, lineups: Lineups, played: Mapping[Cell, Played], seeds: list[int]
+) -> Iterator[Part]:
+    """The tables that say what the contender saw and chose, and what the rules are."""
     for cell, named in lineups.items():
-        for name, policy in named.items():
-            own = played[_key(cell, name, policy)]
-            assert own.burden is not None and own.borne is not None  # the tail was run
-            found = {
-                "runs": tables.by_run(own, null, cell.wtp, seeds),
-                "weekly": tables.by_week(own, null, cell.wtp),
-                "burden": daly_breakdown.table(own.burden, problem.scenario),
-                "groups": groups.losses(own.borne),
-            }
-            if own.by_district is not None:
-                found["districts"] = groups.weeks(
-                    own.by_district, list(own.levels or ["distancing"])
-                )
-            if name in COMPETITORS and isinstance(policy, LocalSchedule):
-                found["tiers"] = tables.tiers(policy)
-            if own.reward is not None:
-                found["runs"]["reward"] = own.reward
-            if name in CONTENDERS:
-                found["decisions"] = _decisions(own, seeds)
-            if name in COMPETITORS and isinstance(policy, Ladder):
-                found["ladders"] = tables.rungs(policy, list(problem.levers))
-            yield from ((table, _keyed(cell, rows, policy=name)) for table, rows in found.items())
-
-
-def _decisions(runs: Runs, seeds: Sequence[int]) -> pd.DataFrame:
-    columns = {name: counts[:, :-1] for name, counts in runs.seen.items()}
-    for name, levels in runs.levels.items():
-        columns[f"next_{name}_level"] = levels[: len(runs.observations)]
-    return tables.decisions(runs, seeds).assign(**{k: v.ravel() for k, v in columns.items()})
+        contender = next(iter(named))
+        decisions = tables.decisions(played[cell][contender], seeds)
+        yield "decisions", _keyed(cell, decisions, policy=contender)
+        for name in contest.baselines:
+            policy = named[name]
+            if isinstance(policy, LocalSchedule):
+                yield "tiers", _keyed(cell, tables.tiers(policy), policy=name)
+            if isinstance(policy, Ladder):
+                rungs = tables.rungs(policy, list(contest.problem.levers))
+                yield "ladders", _keyed(cell, rungs, policy=name)
 
 
 def _with_tuned_choices(results: pd.DataFrame, lineups: Lineups) -> pd.DataFrame:
     """With what tuning chose for the threshold rule and the single lever."""
     rows: list[tuple[str, Any]] = [row for named in lineups.values() for row in named.items()]
-    cases = [policy.active_cases if name == "threshold" else None for name, policy in rows]
+    cases = [
+        x.active_cases if isinstance(x, Threshold) and n in COMPETITORS else None for n, x in rows
+    ]
     results["threshold_cases"] = pd.array(cases, dtype="Int64")
     levers = [levers_of(policy)[0] if name == "single" else None for name, policy in rows]
     return results.assign(lever=levers) if any(levers) else results
 
 
-def _best(results: pd.DataFrame, ceiling: float | None) -> dict[Cell, str]:
-    return {cell: options(rows, ceiling)["policy"].iloc[0] for cell, rows in by_cell(results)}
+def _entrants(contest: Contest, lineups: Lineups, tuner: Tuner) -> Entrants:
+    found: Entrants = {cell: {} for cell in lineups}
+    for cell, named in lineups.items():
+        for number, (name, policy) in enumerate(named.items()):
+            is_users = name not in contest.baselines
+            if isinstance(policy, LearnedPolicy):
+                # A plan's name may be any text, and so cannot name a folder.
+                folder = f"plan{number}" if name in contest.plans.get(cell, ()) else name
+                found[cell][name] = Entrant(network=network_folder(cell, folder))
+            elif rule := as_rule(policy):
+                # What the user proposes, or has in force, can evidently be ordered.
+                followable = is_users or name == CARRY_ON or tuner.can_be_followed(rule, cell)
+                found[cell][name] = Entrant(rule, followable=followable)
+            else:
+                found[cell][name] = Entrant()
+    return found
+
+
+def _networks(lineups: Lineups, described: Entrants) -> dict[str, bytes]:
+    return {
+        f"{described[cell][name].network}{file}": content
+        for cell, named in lineups.items()
+        for name, policy in named.items()
+        if isinstance(policy, LearnedPolicy)
+        for file, content in policy.files().items()
+    }
 
 
 def _contributions(
-    play: Play,
+    contest: Contest,
     lineups: Lineups,
-    best: Mapping[Cell, str],
-    levers: Sequence[str],
-    played: Mapping[str, Runs],
+    described: Entrants,
+    play: Play,
+    runs: pd.DataFrame,
     seeds: Sequence[int],
 ) -> Iterator[Part]:
-    """Leave-one-out ablation: the net benefit lost with each lever at 0, without tuning again."""
-    lacking = {
-        (cell, name, lever): Without(policy, lever)
-        for cell, named in lineups.items()
-        for name, policy in named.items()
-        if name in (*CONTENDERS, "ladder", best[cell]) and name != "zero"
-        for lever in levers
-    }
-    found = play({repr(key): p for key, p in lacking.items()}, seeds, label="Leaving out levers")
-    for (cell, name, lever), without in zip(lacking, found.values(), strict=True):
-        whole = played[_key(cell, name, lineups[cell][name])]
-        lost = 0.0 - tables.nhb_by_run(without, whole, cell.wtp)
-        row = {"lever": lever, "runs": len(seeds), **estimate("nhb_lost", lost)}
-        if without.icu_overflow is not None:
-            row["icu_overflow"] = without.icu_overflow.mean()
-        yield "contributions", _keyed(cell, pd.DataFrame([row]), policy=name)
+    """What each lever adds to the contender, the ladder, the best policy and the brief's.
+
+    If the brief's is an untuned baseline with a lever that clearly does not pay, it stops being
+    `followable` in `described`. The distilled rule, which has been pruned, can take its place.
+    """
+    ablation = Ablation.of(play, runs, seeds, contest.draws, list(contest.problem.levers))
+    ranking = means(by_draw(ablation.runs) if contest.draws else ablation.runs)
+    ceiling = contest.problem.scenario.episode.overflow_ceiling
+    untuned = {name for name in contest.baselines if not COMPETITORS[name].tuned} - {CARRY_ON}
+    for cell, results in by_cell(ranking):
+        named, own = lineups[cell], described[cell]
+        wanted = [next(iter(named)), "ladder", options(results, ceiling)["policy"].iloc[0]]
+        measured: dict[str, pd.DataFrame] = {}
+        while True:
+            followable = results[[own[name].followable for name in results["policy"]]]
+            advised = options(followable, ceiling)["policy"].iloc[0]
+            names = [x for x in dict.fromkeys([*wanted, advised]) if x in named.keys() - measured]
+            measured |= ablation.lost(cell, {name: named[name] for name in names})
+            is_wasteful = (measured[advised]["nhb_lost_high"] < 0).any()
+            if not (is_wasteful and advised in untuned and DISTILLED in contest.baselines):
+                break
+            own[advised] = dataclasses.replace(own[advised], followable=False)
+        for name in (name for name in measured if name != REFERENCE):
+            yield "contributions", _keyed(cell, measured[name], policy=name)
 
 
-def _distilled(
-    play: Play, frames: Mapping[str, pd.DataFrame], null: Runs, seeds: Sequence[int]
+def _nearest_rules(
+    play: Play,
+    frames: Mapping[str, pd.DataFrame],
+    played: Mapping[Cell, Played],
+    seeds: Sequence[int],
 ) -> Iterator[Part]:
     """Each contender's nearest simple rule, and what following it loses on the same seeds."""
-    fits = {cell: fit_rule(own) for cell, own in by_cell(frames["decisions"])}
+    fits = {cell: simple_rule.fit_rule(own) for cell, own in by_cell(frames["decisions"])}
     rules = {cell.name: rule for cell, (rule, _) in fits.items()}
-    played = play(rules, seeds, label="Trying simple rules")
-    runs = frames["runs"][frames["runs"]["policy"].isin(CONTENDERS)]
-    for cell, contender in by_cell(runs):
-        rule, level_error = fits[cell]
-        nhb = tables.nhb_by_run(played[cell.name], null, cell.wtp)
-        lost = contender["nhb"].to_numpy()[: len(seeds)] - nhb
-        loss = {"clauses": len(rule.clauses), "level_error": level_error, "runs": len(seeds)}
+    tried = play(rules, [World(seeds)], label="Trying simple rules")
+    for cell, (rule, level_error) in fits.items():
+        contender, null = next(iter(played[cell].values())), played[cell][REFERENCE]
+        nhb = tables.nhb_by_run(tried[cell.name], null, cell.wtp)
+        lost = tables.nhb_by_run(contender, null, cell.wtp)[: len(seeds)] - nhb
+        clauses = simple_rule.clauses(rule)
+        loss = {"clauses": len(clauses), "level_error": level_error, "runs": len(seeds)}
         loss |= {"nhb": nhb.mean(), **estimate("nhb_lost", lost)}
-        yield "rules", _keyed(cell, pd.DataFrame(rule.clauses))
+        yield "rules", _keyed(cell, clauses)
         yield "rule_losses", _keyed(cell, pd.DataFrame([loss]))
-
-
-def _against_zero(
-    lineups: Lineups, played: Played, seeds: Sequence[int]
-) -> Iterator[tuple[Cell, str, pd.DataFrame]]:
-    for cell, named in lineups.items():
-        for name, policy in named.items():
-            own, null = played[_key(cell, name, policy)], played[repr(NoMeasures())]
-            yield cell, name, tables.by_run(own, null, cell.wtp, seeds).dropna(axis=1)
-
-
-def _draw_runs(lineups: Lineups, played: Played, draws: Draws) -> Iterator[Part]:
-    numbers = np.repeat(np.arange(len(draws.seeds)) + 1, len(draws.seeds[0]))
-    for cell, name, runs in _against_zero(lineups, played, np.ravel(draws.seeds).tolist()):
-        first = runs[["seed", "dalys_averted", "cost"]]
-        table = pd.DataFrame({"draw": numbers}).join(first).join(runs.drop(columns=list(first)))
-        yield "draw_runs", _keyed(cell, table, policy=name)
-
-
-def _stressed(lineups: Lineups, played: Played, worlds: Sequence[str]) -> Iterator[Part]:
-    count = len(next(iter(played.values())).alive_at_end)
-    for cell, name, runs in _against_zero(lineups, played, range(count)):
-        means = (
-            runs.filter(["loss", "icu_overflow"])
-            .groupby(np.repeat(worlds, count // len(worlds)), sort=False)
-            .mean()
-        )
-        table = means.assign(runs=count // len(worlds)).rename_axis("world").reset_index()
-        yield "stress", _keyed(cell, table, policy=name)
 
 
 def _keyed(cell: Cell, frame: pd.DataFrame, **keys: str) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(cell._asdict() | keys, index=frame.index), frame], axis=1)
 
 
-def _stacked(parts: Iterator[Part]) -> dict[str, pd.DataFrame]:
+def _stacked(parts: Iterable[Part]) -> dict[str, pd.DataFrame]:
     lists = defaultdict(list)
     for name, frame in parts:
         lists[name].append(frame)

@@ -38,10 +38,11 @@ class Groups:
             way = f"{name} of the area" if name in ("age", "district") else name
             self._ways[way] = (*FIFTHS, "unknown"), fifths(values, self._residents)
 
-    def losses(self, borne: np.ndarray) -> pd.DataFrame:
-        """The rows of groups.csv, from `margins` of the DALYs and of the cost."""
+    def losses(self, borne: np.ndarray, by_place: bool = True) -> pd.DataFrame:
+        """The rows of groups.csv, from `margins` of the DALYs and of the cost, or only the ages."""
         frames, columns = [], {"people": self._people, "dalys": borne[0], "cost": borne[1]}
-        for by, (names, group_of) in self._ways.items():
+        for by in self._ways if by_place else ["age"]:
+            names, group_of = self._ways[by]
             part = slice(len(AGES)) if by == "age" else slice(len(AGES), None)
             sums = {k: np.bincount(group_of, x[part], len(names)) for k, x in columns.items()}
             frames.append(pd.DataFrame({"by": by, "group": names, **sums}))

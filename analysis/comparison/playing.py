@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from abm_covid.hospital_need import daily_need
 from abm_covid.interventions.voluntary import unasked_costs
 from abm_covid.observation import WEEK_DAYS
+from abm_covid.scenario import Scenario
 from analysis.comparison import groups
 from analysis.execution import Arrays, Recipe, Store, Workers, batches, report_progress
 from analysis.health_economics import daly_breakdown
@@ -17,6 +19,7 @@ from rl.policies.base import PolicyLike
 from rl.policies.features import CARE_COUNTS, MEMORY
 
 OBSERVED_RUNS = 200
+BEDS = ("hospital", "icu", "hospital_needed", "icu_needed")  # the most in a week; the rest add up
 _CARE_FLOWS = ("admissions", "icu_admissions", "turned_away", "care_cost")
 _GROUPS = ("levels", "lever_costs", "care", "seen")  # stored as "group name"
 
@@ -38,6 +41,19 @@ class Runs(NamedTuple):
     unasked_cost: np.ndarray | None = None  # [run], of voluntary distancing, if there can be any
     borne: np.ndarray | None = None  # `groups.margins` of the mean loss, if the tail was asked for
     by_district: np.ndarray | None = None  # mean [cases, then each lever's level; week, district]
+    recounts: np.ndarray | None = None  # [run, each of `RECOUNTS`], if the tail was asked for
+
+    def only(self, runs: slice) -> Self:
+        """Some of the runs. They must have been played without asking for the tail."""
+
+        def cut(field: Any) -> Any:
+            if isinstance(field, Week):
+                return Week(*map(cut, field))
+            if isinstance(field, Mapping):
+                return {name: values[runs] for name, values in field.items()}
+            return None if field is None else field[runs]
+
+        return type(self)(*map(cut, self))
 
 
 class World(NamedTuple):
@@ -104,13 +120,16 @@ def play_batch(
     model = recipe.build() if change else recipe.model()
     rows: list[list[dict[str, Any]]] = [[] for _ in policies]
     sums: list[dict[str, Any]] = [defaultdict(float) for _ in policies]
+    burdens: list[list[np.ndarray]] = [[] for _ in policies]
     runs_tail = tail or recipe.scenario.episode.charge_tail
     for done, seed in enumerate(seeds):
         twins = zip(policies.values(), branches(model, seed, recipe.start, len(rows)), strict=True)
         for number, (policy, (twin, start)) in enumerate(twins):
             outcome, episode = played(twin, policy, seed, runs_tail, start, reward)
-            row = _outcome(outcome, policy, recipe.scenario.care.enabled) | _details(episode)
+            row = _outcome(outcome, policy, recipe.scenario) | _details(episode)
             rows[number].append(row | ({"reward": episode.reward} if reward else {}))
+            if tail:
+                burdens[number].append(np.diff(episode.burdens, axis=0))
             for name, amounts in _summed(outcome, episode).items() if tail else ():
                 sums[number][name] += amounts
             report_progress((done + (number + 1) / len(rows)) / len(seeds))
@@ -120,17 +139,16 @@ def play_batch(
             kept = max(observed_runs, 0) if name.startswith(("observations", "seen ")) else None
             arrays[f"{number} {name}"] = np.array([row[name] for row in own])[:kept]
         if tail:
-            sums[number]["burden"] = daly_breakdown.parts(sums[number]["burden"], model)
+            dalys = daly_breakdown.parts(np.array(burdens[number]), model)
+            arrays[f"{number} recounts"] = daly_breakdown.recounts(dalys)
+            sums[number]["burden"] = dalys.sum(axis=0)
             arrays |= {f"{number} {name}": total[None] for name, total in sums[number].items()}
     return arrays
 
 
 def _summed(outcome: Outcome, episode: Episode) -> dict[str, np.ndarray]:
     """What is too large to keep run by run."""
-    found = {
-        "burden": np.diff(episode.burdens, axis=0),
-        "borne": groups.margins(attribution.losses(episode)),
-    }
+    found = {"borne": groups.margins(attribution.losses(episode))}
     if episode.local_levels:
         cases = [seen.districts.cases for seen in outcome.observations[1:] if seen.districts]
         weeks = episode.local_levels[: len(cases)]
@@ -141,7 +159,7 @@ def _summed(outcome: Outcome, episode: Episode) -> dict[str, np.ndarray]:
     return found
 
 
-def _outcome(outcome: Outcome, policy: PolicyLike, has_care: bool) -> dict[str, Any]:
+def _outcome(outcome: Outcome, policy: PolicyLike, scenario: Scenario) -> dict[str, Any]:
     row = {
         "weeks": outcome.weeks,
         "tail": outcome.tail or [np.nan] * len(Week._fields),
@@ -149,7 +167,12 @@ def _outcome(outcome: Outcome, policy: PolicyLike, has_care: bool) -> dict[str, 
         "observations": outcome.observations,
     }
     remembers = getattr(getattr(policy, "inputs", None), "memory", False)
-    for name in CARE_COUNTS * has_care + MEMORY * remembers:
+    names = [*CARE_COUNTS] if scenario.care.enabled else []
+    if remembers:
+        names += MEMORY
+    elif scenario.vaccination.is_rolled_out:
+        names.append("vaccinated")
+    for name in names:
         row[f"seen {name}"] = [getattr(seen, name) for seen in outcome.observations]
     return row
 
@@ -164,6 +187,8 @@ def _details(episode: Episode) -> dict[str, np.ndarray | float]:
         return {}
     weeks, charged = scenario.episode.weeks, scenario.episode.charge_tail
     starts, every_day = np.arange(weeks), model.daily
+    if scenario.care.enabled:
+        every_day = every_day.assign(**daily_need(model))
     daily = every_day[episode.first_day :]
     days, stretches = (None, None) if charged else (weeks * WEEK_DAYS, weeks)
 
@@ -184,7 +209,8 @@ def _details(episode: Episode) -> dict[str, np.ndarray | float]:
         for name in _CARE_FLOWS:
             flows = np.diff([getattr(totals, name) for totals in episode.totals])
             found[f"care {name}"] = np.add.reduceat(flows[:stretches], starts)
-        found |= {f"care {name}": by_week(name, np.maximum) for name in ("hospital", "icu")}
+        found["care admissions_needed"] = by_week("admissions_needed")
+        found |= {f"care {name}": by_week(name, np.maximum) for name in BEDS}
         found["icu_overflow"] = episode.refused_icu > 0
     return found
 
@@ -194,6 +220,9 @@ def _as_runs(parts: Sequence[Arrays], charge_tail: bool) -> Runs:
     joined: dict[str, Any] = {group: {} for group in _GROUPS}
     for key in parts[0]:
         group, _, name = key.partition(" ")
+        if len({part[key].shape[1:] for part in parts}) > 1:  # each draw had places of its own
+            width = min(part[key].shape[-1] for part in parts)
+            parts = [part | {key: part[key][..., :width]} for part in parts]
         (joined[group] if name else joined)[name or key] = np.concatenate([p[key] for p in parts])
     weeks, tail = Week(*np.moveaxis(joined["weeks"], -1, 0)), Week(*joined["tail"].T)
     if charge_tail:

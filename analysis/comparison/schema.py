@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.comparison.playing import OBSERVED_RUNS
+from analysis.comparison.worlds import DRAWS, STRESS_RUNS, file_name
 from analysis.execution import read_csv
 from analysis.framework.result import damaged
 from analysis.health_economics.daly_breakdown import ROWS
@@ -102,6 +103,11 @@ TABLES = {
         "study", "cut cut_low cut_high", "measure basis first_wave second_wave"
     ),
     "observed_days": Layout("study", "count? published?", "target date"),
+    STRESS_RUNS: Layout("every policy", "seed nhb loss", "world"),
+}
+TABLES |= {
+    file_name(name, DRAWS): TABLES[name]._replace(is_due=lambda sizes: False)
+    for name in ("weekly", "burden", "groups", "districts")
 }
 
 
@@ -160,7 +166,7 @@ def _missing_rows(
     if name == "training":
         reached = table.groupby(keys)["episodes"].max().min()
         return "it stops early" if reached < sizes.episodes else None
-    if name in ("groups", "districts"):  # every policy has the same rows
+    if name.endswith(("groups", "districts", STRESS_RUNS)):  # every policy has the same rows
         sizes_found = table.groupby([*keys, "policy"]).size()
         is_whole = sizes_found.nunique() == 1 and len(sizes_found) == len(tables["results"])
         return None if is_whole else "some of its rows are missing"

@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import STRENGTH_KEYS
 from analysis.comparison.playing import World
+from analysis.comparison.worlds import DRAWS, POINT, UNCHANGED
 from analysis.execution import Recipe
+from analysis.health_economics.cells import KEYS
 from rl.episodes import Start
 
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
@@ -41,6 +45,22 @@ def stress_worlds(recipe: Recipe, seeds: list[int]) -> dict[str, World]:
         settings["the vaccines come twelve weeks late"] = {"vaccination.delay_days": delay}
     changes |= {name: partial(_set, values) for name, values in settings.items()}
     return {name: World(seeds, change) for name, change in changes.items()}
+
+
+def stressed_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """From the table of all runs, those of each named world, and of the control on their seeds."""
+    stressed = runs[~runs["world"].isin([POINT, DRAWS])]
+    control = runs[(runs["world"] == POINT) & runs["seed"].isin(stressed["seed"])]
+    return pd.concat([control.assign(world=UNCHANGED), stressed])
+
+
+def stress_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """The rows of stress.csv: each policy's mean loss in each world, and its regret."""
+    rows = stressed_runs(runs).filter([*KEYS, "world", "loss", "icu_overflow"])
+    groups = rows.groupby([*KEYS, "world"], sort=False)
+    table = groups.mean().astype(float).assign(runs=groups.size()).reset_index()
+    least = table.groupby(["sd_max", "wtp", "world"])["loss"].transform("min")
+    return table.assign(regret=table["loss"] - least)
 
 
 def _set(values: Mapping[str, Any], recipe: Recipe) -> Recipe:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.economics import net_health_benefit
-from analysis.comparison.playing import Runs
+from analysis.comparison.playing import BEDS, Runs
+from analysis.health_economics.daly_breakdown import RECOUNTS
 from rl import Ladder, Observation
 from rl.policies.local import LocalSchedule
 
-BEDS = ("hospital", "icu")  # the highest number in use; other measures of care add up
 _SUMMED = ("dalys", "cost", "infections", "cases", "deaths")
+_WEEKLY_CARE = ("admissions", "admissions_needed", *BEDS)
 _LEVEL_QUANTILES = {
     "min": 0,
     "p5": 0.05,
@@ -25,9 +26,14 @@ _LEVEL_QUANTILES = {
 
 
 def lever_names(table: pd.DataFrame) -> list[str]:
-    """The levers of results or weeks. There are none if distancing is the only one."""
+    """The levers that have columns in a table. As written, distancing alone has none."""
     names = [name.removesuffix("_level") for name in table.columns if name.endswith("_level")]
     return [name for name in names if f"{name}_cost" in table]
+
+
+def losses(runs: Runs, wtp: float) -> np.ndarray:
+    """The loss of each run: its DALYs, and its cost over the WTP."""
+    return np.sum(runs.weeks.dalys, axis=1) + np.sum(runs.weeks.cost, axis=1) / wtp
 
 
 def nhb_by_run(runs: Runs, null: Runs, wtp: float) -> np.ndarray:
@@ -57,7 +63,7 @@ def by_run(runs: Runs, null: Runs, wtp: float, seeds: Sequence[int]) -> pd.DataF
         "tail_dalys": runs.tail.dalys,
         **{f"tail_{name}": getattr(runs.tail, name) for name in ("cost", "infections", "deaths")},
         "total_cost": own["cost"],
-        "loss": own["dalys"] + own["cost"] / wtp,
+        "loss": losses(runs, wtp),
         "cases": own["cases"].astype(int),
     }
     for name, weeks in runs.care.items():
@@ -72,7 +78,17 @@ def by_run(runs: Runs, null: Runs, wtp: float, seeds: Sequence[int]) -> pd.DataF
     for name, levels in runs.levels.items():
         columns[f"{name}_level"] = levels.mean(axis=1)
         columns[f"{name}_cost"] = runs.lever_costs[name].sum(axis=1)
+    if runs.reward is not None:
+        columns["reward"] = runs.reward
+    if runs.recounts is not None:
+        columns |= dict(zip(RECOUNTS, runs.recounts.T, strict=True))
     return pd.DataFrame(columns)
+
+
+def by_draw_run(runs: Runs, null: Runs, wtp: float, seeds: Sequence[Sequence[int]]) -> pd.DataFrame:
+    """As `by_run`, with the number of each run's draw. `seeds` are by [draw, run]."""
+    table = by_run(runs, null, wtp, np.ravel(seeds).tolist())
+    return table.assign(draw=np.repeat(np.arange(len(seeds)) + 1, len(seeds[0])))
 
 
 def by_week(runs: Runs, null: Runs, wtp: float) -> pd.DataFrame:
@@ -87,7 +103,7 @@ def by_week(runs: Runs, null: Runs, wtp: float) -> pd.DataFrame:
         "infections": runs.weeks.infections,
         "cases": runs.weeks.cases,
         "deaths": runs.weeks.deaths,
-        **{name: runs.care[name] for name in ("admissions", *BEDS) if name in runs.care},
+        **{name: runs.care[name] for name in _WEEKLY_CARE if name in runs.care},
     }
     columns = {"week": np.arange(averted.shape[1]) + 1, "level": np.mean(runs.weeks.level, axis=0)}
     for name, share in _LEVEL_QUANTILES.items():
@@ -110,7 +126,10 @@ def decisions(runs: Runs, seeds: Sequence[int]) -> pd.DataFrame:
     frame = pd.DataFrame(seen.reshape(-1, seen.shape[2]), columns=list(Observation._fields))
     frame = frame.astype({name: int for name in Observation._fields if name != "level"})
     frame.insert(0, "seed", np.repeat(seeds[: len(seen)], seen.shape[1]))
-    return frame.assign(next_level=runs.observations[:, 1:, -1].ravel())
+    columns = {"next_level": runs.observations[:, 1:, -1]}
+    columns |= {name: counts[:, :-1] for name, counts in runs.seen.items()}
+    columns |= {f"next_{name}_level": levels[: len(seen)] for name, levels in runs.levels.items()}
+    return frame.assign(**{name: values.ravel() for name, values in columns.items()})
 
 
 def rungs(ladder: Ladder, levers: Sequence[str]) -> pd.DataFrame:

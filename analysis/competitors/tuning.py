@@ -13,9 +13,24 @@ import numpy as np
 
 from analysis.competitors.threshold import tune_thresholds
 from analysis.execution import Arrays, Store, Workers, report_progress, run_seeds
+from analysis.observed.in_force import levels_on
+from analysis.observed.known import lead_of
 from rl import LearnedPolicy, Threshold
+from rl.policies.base import PolicyLike
+from rl.policies.orders import Orders, is_made_of, orders_of
+from rl.policies.rule_files import from_data, to_data
+from rl.policies.written import Rule
 from rl.problem import Cell, DecisionProblem
-from rl.tuning import SEARCHES, Rule, rule_from_dict, teachers, tune_rule
+from rl.tuning import SEARCHES, distil_rule, teachers, tune_rule
+
+_MOST_LINES = 8  # assumed: of a rule that a brief can print
+# The counts that a place has, if it has this series. A start from day 0 has every one.
+_SIGNALS_OF = {
+    "cases": ("cases", "month_cases"),
+    "admissions": ("admissions",),
+    "hospital": ("hospital",),
+    "icu": ("icu",),
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +40,7 @@ class Tuner:
     Attributes:
         names: The competitors that the study wants, so that they can be tuned side by side.
         play: Plays named policies on seeds, each with its own draw of any uncertain parameters.
+        contenders: Each cell's policy under test, once there is one.
     """
 
     problem: DecisionProblem
@@ -33,6 +49,7 @@ class Tuner:
     play: Callable[..., Mapping[str, Any]]
     workers: Workers
     store: Store | None
+    contenders: dict[Cell, PolicyLike] = field(default_factory=dict, init=False)
     _uniform: dict[Cell, LearnedPolicy] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -56,8 +73,35 @@ class Tuner:
         tuned = self.workers.map(_tune, tasks, "Tuning rules", self.store) if tasks else {}
         found: dict[Cell, dict[str, Rule]] = {cell: {} for cell in cells}
         for (kind, cell), arrays in zip(wanted, tuned.values(), strict=True):
-            found[cell][kind] = rule_from_dict(json.loads(arrays["rule"].tobytes()))
+            found[cell][kind] = _unpacked(arrays)
         return found
+
+    @cached_property
+    def distilled(self) -> dict[Cell, Rule]:
+        """Each cell's rule of orders, distilled from the contender and from the tuned rules."""
+        problem, tasks = self._uniformly, {}
+        threads = threads_for(problem, self.workers)
+        for cell in problem.cells:
+            sources = [self.contenders[cell], *self.rules[cell].values()]
+            if "uniform" in self.names:
+                sources.append(self.uniform[cell])
+            seed = run_seeds(self.seed, f"distilling {cell.name}", 1)[0]
+            limits = (self.orders(cell), signals(problem))
+            tasks[cell.name] = (problem, cell, seed, sources, *limits, threads)
+        made = self.workers.map(_distil, tasks, "Writing a rule", self.store)
+        return {cell: _unpacked(made[cell.name]) for cell in problem.cells}
+
+    def orders(self, cell: Cell) -> Orders:
+        """The levels that a brief may recommend, by lever."""
+        problem = self.problem
+        return orders_of(problem.scenario.levers, problem.maxima(cell), in_force(problem))
+
+    def can_be_followed(self, rule: Rule, cell: Cell) -> bool:
+        """Whether a rule is short, is made of orders, and follows a count that the place has."""
+        description = rule.describe(self.problem.population_size)
+        has_count = not description.counted or rule.signal in signals(self.problem)
+        is_short = len(description.every_line) <= _MOST_LINES
+        return has_count and is_short and is_made_of(rule, self.orders(cell))
 
     @property
     def uniform(self) -> dict[Cell, LearnedPolicy]:
@@ -80,17 +124,25 @@ class Tuner:
             self._uniform[cell] = unpack_network(made[f"uniform {cell.name}"], problem)
         return made
 
-    def network_files(self) -> dict[str, bytes]:
-        """The files of the competitors that are networks, to keep with the results."""
-        return {
-            network_folder(cell, "uniform") + name: content
-            for cell, network in self._uniform.items()
-            for name, content in network.files().items()
-        }
-
     @property
     def _uniformly(self) -> DecisionProblem:
         return replace(self.problem, observation=None, reward=None, districts=())
+
+
+def in_force(problem: DecisionProblem) -> dict[str, float]:
+    """The levers that are on at the first decision."""
+    return levels_on(problem.as_of, problem.scenario) if problem.as_of else {}
+
+
+def signals(problem: DecisionProblem) -> list[str]:
+    """The weekly counts that a rule may follow. From today, those that the user has given."""
+    scenario = problem.scenario
+    series = list(_SIGNALS_OF) if scenario.care.enabled else ["cases"]
+    if problem.as_of:
+        series = [x for x in series if getattr(scenario.observed, x) or x == lead_of(scenario)]
+        return [signal for name in series for signal in _SIGNALS_OF[name]]
+    found = ["active", *(signal for name in series for signal in _SIGNALS_OF[name])]
+    return [*found, "icu_admissions"] if scenario.care.enabled else found
 
 
 def train_network(
@@ -139,5 +191,16 @@ def training_seed(seed: int, cell: Cell) -> int:
 
 
 def _tune(problem: DecisionProblem, kind: str, cell: Cell, seed: int, threads: int) -> Arrays:
-    rule = tune_rule(problem, kind, cell, seed, threads, report_progress)
-    return {"rule": np.frombuffer(json.dumps(rule.to_dict()).encode(), np.uint8)}
+    return _packed(tune_rule(problem, kind, cell, seed, threads, report_progress))
+
+
+def _distil(problem: DecisionProblem, *arguments: Any) -> Arrays:
+    return _packed(distil_rule(problem, *arguments, progress=report_progress))  # type: ignore[misc]
+
+
+def _packed(rule: Rule) -> Arrays:
+    return {"rule": np.frombuffer(json.dumps(to_data(rule)).encode(), np.uint8)}
+
+
+def _unpacked(arrays: Arrays) -> Rule:
+    return from_data(json.loads(arrays["rule"].tobytes()))

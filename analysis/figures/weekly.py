@@ -151,20 +151,23 @@ def lever_levels(weekly: pd.DataFrame, currency: str = "$") -> Figure:
 def hospital_load(
     weekly: pd.DataFrame, currency: str = "$", beds: Mapping[str, float] | None = None
 ) -> Figure:
-    """Admissions and beds in use. `beds` has the capacity of "hospital" and "icu", if limited."""
+    """Admissions and beds needed. `beds` has the capacity of "hospital" and "icu", if limited."""
     titles = {
         "admissions": "Admissions a week",
         "hospital": "Beds in use",
         "icu": "ICU beds in use",
     }
+    if "icu_needed" in weekly:  # releases up to 0.3 kept only the beds that were used
+        titles = {"admissions_needed": "Admissions needed a week", "hospital_needed": "Beds needed"}
+        titles["icu_needed"] = "ICU beds needed"
     figure, rows = cells.cell_rows(weekly, currency, list(titles.values()))
     lines, contender = style.policy_lines(weekly["policy"]), contender_rows(weekly)[0]
     for grid, table in rows:
         for axes, column in zip(grid, titles, strict=True):
             for policy, own in by_policy(table):
                 (_banded_line if policy == contender else _line)(axes, own, column, lines[policy])
-            if beds and column in beds:
-                axes.axhline(beds[column], color="#B00020", lw=0.9, zorder=1, label="capacity")
+            if beds and (capacity := beds.get(column.removesuffix("_needed"))) is not None:
+                axes.axhline(capacity, color="#B00020", lw=0.9, zorder=1, label="capacity")
     style.legend_above(figure)
     return figure
 
@@ -184,7 +187,10 @@ def outlook(
         chosen: A policy's name by cell. Unset, the contender at the highest maximum level.
         versus: The name of the policy to compare with.
     """
-    titles = {"cases": "Cases a week", "deaths": "Deaths a week", "icu": "ICU beds in use"}
+    titles = {"cases": "Cases a week", "deaths": "Deaths a week"}
+    titles |= (
+        {"icu_needed": "ICU beds needed"} if "icu_needed" in weekly else {"icu": "ICU beds in use"}
+    )
     titles = {column: title for column, title in titles.items() if column in weekly}
     lines = style.policy_lines(weekly["policy"])
     chosen = chosen or {cell: contender_rows(weekly)[0] for cell in cells.highest(weekly)}
@@ -204,21 +210,23 @@ def outlook(
 
 
 @styled
-def at_a_glance(weekly: pd.DataFrame, labels: Mapping[str, str], first_day: date | None) -> Figure:
-    """The brief's figure: weekly cases under the policies of one cell that have `labels`."""
-    figure, grid = style.panels(height_inches=2.3, width_inches=6.4)
-    axes, column = grid[0, 0], "cases" if "cases" in weekly else "infections"
+def at_a_glance(
+    weekly: pd.DataFrame, labels: Mapping[str, str], first_day: date | None, column: str, title: str
+) -> Figure:
+    """The brief's figure: one column by week, under the policies of a cell that have `labels`."""
+    figure, grid = style.panels(height_inches=2.1, width_inches=6.4)
+    axes = grid[0, 0]
     for (policy, label), colour, dashes in zip(
         labels.items(), (style.BLUE, style.GREY), ("-", "--"), strict=False
     ):
         look = {"color": colour, "linestyle": dashes, "label": label}
         _banded_line(axes, weekly[weekly["policy"] == policy], column, look)
-    axes.set(ylabel=f"New {column} a week", ylim=(0, max(axes.get_ylim()[1], 1)))
+    axes.set(ylabel=f"{title}\na week", ylim=(0, max(axes.get_ylim()[1], 1)))
     axes.yaxis.set_major_formatter("{x:,g}" if axes.get_ylim()[1] < 1000 else "{x:,.0f}")
     cells.whole_weeks(axes)
     if first_day:
         _date_weeks(axes, weekly["week"].max(), first_day)
-    axes.set_xlabel("Week starting" if first_day else "Weeks from the start")
+    axes.set_xlabel(("Week starting" if first_day else "Week") + " (bands hold 95% of simulations)")
     style.legend_above(figure)
     return figure
 

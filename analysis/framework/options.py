@@ -196,7 +196,9 @@ Plugins = Annotated[
         many=True,
     ),
 ]
-PolicyName = Annotated[Any, Option("A saved policy or your own function.", "DIR|FILE.py:NAME")]
+PolicyName = Annotated[
+    Any, Option("A saved network, a rule.toml, or your own function.", "DIR|FILE.toml|FILE.py:NAME")
+]
 Seed = Annotated[int, count("The same seed repeats a result.", 2**63 - 1, least=0)]
 Runs = Annotated[int | None, count("Number of runs. [default: by population size]", MAX_RUNS)]
 Days = Annotated[int | None, count("Days to run, from day 0.", MAX_DAYS)]

@@ -11,9 +11,9 @@ import pandas as pd
 
 from analysis.competitors.catalogue import complexity
 from analysis.health_economics.cells import KEYS, by_cell, of_zero
+from analysis.health_economics.daly_breakdown import RECOUNTS
 from analysis.health_economics.intervals import estimate, interval
-
-_SLIGHT_SHARE = 0.01
+from rl.paired import lead
 
 
 class _Strategy(NamedTuple):
@@ -29,7 +29,7 @@ def net_monetary_benefit(dalys_averted: Any, cost: Any, wtp: Any) -> Any:
 
 def means(runs: pd.DataFrame) -> pd.DataFrame:
     """One row for each cell and policy: means, and the 95% interval of the mean net benefit."""
-    groups = runs.drop(columns="seed").groupby(KEYS, sort=False)
+    groups = runs.drop(columns=["seed", *RECOUNTS], errors="ignore").groupby(KEYS, sort=False)
     table = groups.mean().reset_index()
     low, high = zip(*(interval(values) for _, values in groups["nhb"]), strict=True)
     table.insert(len(KEYS) + 1, "nhb_low", low)
@@ -94,11 +94,6 @@ def options(results: pd.DataFrame, ceiling: float | None) -> pd.DataFrame:
     return ranked(results[allowed])
 
 
-def is_clearly_ahead(leader_nhb: float, nhb: float) -> bool:
-    """Whether a lead in net health benefit is over 1% of the leader's, and so worth reporting."""
-    return leader_nhb - nhb > _SLIGHT_SHARE * abs(leader_nhb)
-
-
 def choices(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that are `allowed`, or all of them if none is."""
     return rows[rows["allowed"]] if "allowed" in rows and rows["allowed"].any() else rows
@@ -136,7 +131,7 @@ def differences(runs: pd.DataFrame) -> pd.DataFrame:
             }
             for name, gap in gaps.items():
                 row |= estimate(name, gap)
-            rows.append(row | {"share_ahead": (gaps["nhb"] > 0).mean()})
+            rows.append(row | {"share_ahead": lead(gaps["nhb"]).wins / len(by_seed)})
     return pd.DataFrame(rows)
 
 

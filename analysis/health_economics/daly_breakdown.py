@@ -31,10 +31,15 @@ CAUSES = {"hospital": "days in hospital", "long_covid": "long COVID"}  # where t
 _YOUNGEST = range(0, 90, 10)
 AGES = (*(f"{age} to {age + 9}" for age in _YOUNGEST[:-1]), f"{_YOUNGEST[-1]} and over")
 ROWS = len(PERIODS) * len(_PARTS) * len(AGES)  # of one policy's table
+# Columns of the runs: the DALYs by each way of counting, in the weeks of decisions and in the tail.
+_WAYS = {way: f"death_{way}_dalys" for way in YEARS_LOST} | {
+    way: f"illness_{way}_dalys" for way in ILLNESS
+}
+RECOUNTS = (*_WAYS.values(), *(f"tail_{name}" for name in _WAYS.values()))
 
 
 def parts(burden: np.ndarray, model: "EpidemicModel") -> np.ndarray:
-    """DALYs by [period, part, age band], from `model.burden` over each period. It is linear."""
+    """DALYs by [..., period, part, age band], from `model.burden` over each period."""
     scenario, by_way = model.config, {}
     for years_lost, illness in zip(YEARS_LOST, ILLNESS, strict=True):
         changes: dict[str, str | None] = {"years_lost": years_lost, "illness": illness}
@@ -47,6 +52,20 @@ def parts(burden: np.ndarray, model: "EpidemicModel") -> np.ndarray:
         by_way[years_lost] = by_way[illness] = by_cause
     by_age = np.stack([by_way[way][cause] for way, cause in _PARTS], axis=-2)
     return np.add.reduceat(by_age, _YOUNGEST, axis=-1)
+
+
+def recounts(dalys: np.ndarray) -> np.ndarray:
+    """From `parts` by [run, period, part, age band], the `RECOUNTS` by [run, column]."""
+    is_of_way = np.array([[own == way for way in _WAYS] for own, _ in _PARTS])
+    return (dalys.sum(axis=-1) @ is_of_way).reshape(len(dalys), -1)
+
+
+def recounted(runs: pd.DataFrame, illness: str, years_lost: str, tail: bool) -> pd.Series:
+    """Each run's DALYs under one way of counting, from its `RECOUNTS`."""
+    columns = [_WAYS[illness], _WAYS[years_lost]]
+    if tail:
+        columns += [f"tail_{name}" for name in columns]
+    return runs[columns].sum(axis=1)
 
 
 def table(dalys: np.ndarray, scenario: Scenario) -> pd.DataFrame:

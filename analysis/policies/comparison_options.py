@@ -9,13 +9,15 @@ from abm_covid.population.districts import index_of
 from abm_covid.support.limits import require_memory
 from analysis.comparison.compare import Contest
 from analysis.comparison.parameter_draws import Draws
-from analysis.competitors.catalogue import CARRY_ON, COMPETITORS, CONTENDERS
+from analysis.competitors.catalogue import CARRY_ON, COMPETITORS, CONTENDERS, DISTILLED, REFERENCE
 from analysis.execution import Recipe
 from analysis.framework import options
 from analysis.policies.user_plans import UserPlan
-from rl import WeeklyPlan
 from rl.episodes import Reward
+from rl.policies.base import PolicyLike
+from rl.policies.written import as_rule, districts_named
 from rl.problem import DecisionProblem
+from rl.tuning import SEARCHES
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +26,8 @@ _ONCE_FREE = {
     "schedule",
     "local",
     "uniform",
-}  # version 0.2.0 allowed these as the names of plans
+    DISTILLED,
+}  # an earlier release allowed these as the names of plans
 _MOST_CELLS = 1000
 _BYTES_PER_WEEK_PLAYED = 200  # six numbers, for each of five policies, less what cells share
 _BYTES_PER_DRAWN_RUN = 10_000  # the weeks of each of five policies, and their copies
@@ -50,7 +53,8 @@ Plans = Annotated[
 Baselines = Annotated[
     Any,
     options.Option(
-        "Tune and run only these, as in ladder,fixed. Zero and carry_on always run.",
+        "Tune and run only these, as in ladder,fixed. Zero and carry_on always run, and "
+        "distilled does in a study, or beside a tuned rule.",
         "NAME,...",
         many=True,
     ),
@@ -80,11 +84,13 @@ def make_contest(
     baselines: Sequence[Any] | None,
     reward: Reward | None,
     seed: int,
+    tested: PolicyLike | None = None,
 ) -> tuple[Contest, dict[str, Any]]:
     """Check a comparison before anything is trained.
 
     Args:
         plans, baselines, reward, seed: As the flags of those names gave them.
+        tested: The policy under test, unless it is yet to be trained.
 
     Returns:
         The contest, and its settings for the manifest.
@@ -97,7 +103,7 @@ def make_contest(
     for name in plans.keys() & {*CONTENDERS, *COMPETITORS} - _ONCE_FREE:
         raise InputError(f"A plan cannot be called {name}, as a built-in policy is. Rename it.")
     for name, plan in plans.items():
-        for district in plan.policy.districts if isinstance(plan.policy, WeeklyPlan) else ():
+        for district in districts_named(rule) if (rule := as_rule(plan.policy)) else ():
             if not problem.districts:
                 raise InputError(f"--plan {name[:60]}: a district needs levers.by_district = true.")
             index_of(district, problem.districts)
@@ -105,7 +111,7 @@ def make_contest(
         cell: {name: plan.within(problem.maxima(cell)) for name, plan in plans.items()}
         for cell in problem.cells
     }
-    names, draws = _chosen(baselines, problem, plans), None
+    names, draws = _chosen(baselines, problem, plans, tested), None
     settings: dict[str, Any] = {
         "sd_max": sorted({cell.sd_max for cell in problem.cells}),
         "wtp": sorted({cell.wtp for cell in problem.cells}),
@@ -122,7 +128,10 @@ def make_contest(
 
 
 def _chosen(
-    given: Sequence[Any] | None, problem: DecisionProblem, plans: Mapping[str, UserPlan]
+    given: Sequence[Any] | None,
+    problem: DecisionProblem,
+    plans: Mapping[str, UserPlan],
+    tested: PolicyLike | None,
 ) -> list[str]:
     """The baselines to run: those of --baselines, or else all that suit the problem."""
     offered = [name for name, competitor in COMPETITORS.items() if competitor.suits(problem)]
@@ -131,10 +140,14 @@ def _chosen(
         offered.remove(name)
     if given is None:
         is_covid = problem.scenario.disease.is_covid
+        if not problem.uses_ladder and tested and as_rule(tested) and DISTILLED in offered:
+            offered.remove(DISTILLED)  # every policy is written down already
         return [name for name in offered if is_covid or not COMPETITORS[name].for_covid]
     names = {name.strip().lower() for text in given for name in str(text).split(",")}
     for name in sorted(names - {*offered, CARRY_ON, "none", ""}):
         raise InputError(
             f"--baselines: there is no {name[:40]!r} here. Choose from {', '.join(offered)}."
         )
-    return [name for name in offered if name in {*names, CARRY_ON, "zero"}]
+    if tested is None or names & {*SEARCHES, "uniform"}:  # or the brief could print none of them
+        names.add(DISTILLED)
+    return [name for name in offered if name in {*names, CARRY_ON, REFERENCE}]

@@ -6,6 +6,7 @@ from typing import Annotated, Unpack
 
 from abm_covid.errors import InputError
 from analysis.comparison.compare import compare
+from analysis.competitors.catalogue import COMPETITORS
 from analysis.forecasting import from_today
 from analysis.forecasting.from_today import read_inputs, starting_point
 from analysis.framework import options
@@ -19,8 +20,8 @@ from analysis.policies.result import Comparison
 from analysis.policies.user_plans import UserPlan, read_plans
 from analysis.policies.user_policies import read_function, read_policy
 from rl import LearnedPolicy
+from rl.policies.rule_files import is_rule_file, read_rule
 from rl.problem import Cell, DecisionProblem, default_sd_max
-from rl.tuning import SEARCHES
 
 log = logging.getLogger(__name__)
 
@@ -54,9 +55,9 @@ def evaluate(
 ) -> Comparison:
     """Compare a policy, or plans, with the baselines, on paired seeds unseen in training.
 
-    --sd-max and --wtp default to a saved policy's own, and otherwise to 0.7 and 50000. A saved
-    policy's levels are scaled to --sd-max. Without --policy, the first --plan is the one under
-    test, which tables and --json call custom.
+    --sd-max and --wtp default to a saved policy's or rule.toml's own, and otherwise to 0.7 and
+    50000. A saved network's levels are scaled to --sd-max. Without --policy, the first --plan is
+    the one under test, which tables and --json call custom.
     """
     if policy is None and not plan:
         raise InputError("There is nothing to evaluate. Give --policy or --plan.")
@@ -75,7 +76,8 @@ def evaluate(
     if sample and not network:
         raise InputError("--sample applies to a saved network, not to your own policy.")
     given = inputs.recipe.scenario
-    usual = network or Cell(default_sd_max(given), given.economics.local())
+    made_for = read_rule(policy).made_for if is_rule_file(policy) else None
+    usual = network or made_for or Cell(default_sd_max(given), given.economics.local())
     start = starting_point(inputs)
     recipe = for_draws(start.recipe, redraw_town, draws, runs_per_draw)
     problem = DecisionProblem.settle(
@@ -95,14 +97,14 @@ def evaluate(
         contender = dataclasses.replace(network, sd_max=cell.sd_max, sample=sample)
     if episodes and not problem.uses_ladder:
         raise InputError("--episodes: with distancing alone there is no ladder to tune.")
-    contest, settings = make_contest(problem, plans, baselines, reward, seed)
-    if episodes and not {*SEARCHES, "threshold", "uniform"} & set(contest.baselines):
+    contest, settings = make_contest(problem, plans, baselines, reward, seed, contender)
+    if episodes and not any(COMPETITORS[name].tuned for name in contest.baselines):
         log.warning("Warning: --episodes has no effect, as none of the --baselines is tuned.")
     settings |= {"sample": sample, "policy": identity} | describe_functions(reward=reward)
     settings |= start.settings | ({"tuning_episodes": episodes} if episodes else {})
 
     with running("evaluate", recipe, settings, common) as work:
         tuner = contest.tuner(work.workers, work.store)
-        work.keep(**start.tables, **compare(contest, {cell: contender}, tuner))
-        work.keep_files(tuner.network_files())
+        work.keep(**start.tables)
+        work.keep_files(compare(contest, {cell: contender}, tuner))
         return work.finish(Comparison, **start.details)

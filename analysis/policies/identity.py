@@ -3,12 +3,15 @@
 import functools
 import hashlib
 import inspect
+import json
 import re
 from typing import Any
 
 from abm_covid.observation import name_of
 from abm_covid.support.user_code import adopt, source_hash
 from rl import LearnedPolicy
+from rl.policies.rule_files import to_data
+from rl.policies.written import Rule
 
 
 def describe_functions(**functions: Any) -> dict[str, str]:
@@ -50,3 +53,8 @@ def settings_of(policy: Any) -> str:
 def fingerprint(policy: LearnedPolicy) -> str:
     """The SHA-256 of a network's files."""
     return hashlib.sha256(b"".join(policy.files().values())).hexdigest()
+
+
+def rule_fingerprint(rule: Rule) -> str:
+    """The SHA-256 of what a rule decides, whatever its file's comments and layout."""
+    return hashlib.sha256(json.dumps(to_data(rule), sort_keys=True).encode()).hexdigest()

@@ -113,11 +113,10 @@ def study(
         trained = train_networks(problem, how, seed, work.workers, work.store, tuner)
         work.keep(**start.tables, training=trained.curves)
         for cell, network in trained.networks.items():
-            files = network.files()
+            files = network.files()  # kept now, so that they serve even if the rest is cut short
             work.keep_files({network_folder(cell) + name: files[name] for name in files})
             network.sample = sample
-        work.keep(**compare(contest, trained.networks, tuner))
-        work.keep_files(tuner.network_files())
+        work.keep_files(compare(contest, trained.networks, tuner))
         result = work.finish(Study, **start.details)
     result._observation = problem.observation
     return result

@@ -12,6 +12,7 @@ from analysis.framework import options
 from analysis.policies.user_policies import read_policy
 from rl import WeeklyPlan
 from rl.policies.base import PolicyLike
+from rl.policies.rule_files import is_rule_file
 
 _LEVEL = options.level("")
 _LONGEST_NAME = 200
@@ -91,4 +92,4 @@ def _split_plan(given: Any) -> tuple[str, Any]:
 
 def _is_in_a_file(text: str) -> bool:
     has_slash = "/" in text and (" in " not in text or Path(text).exists())  # or it lists districts
-    return ":" in text or has_slash or "\\" in text
+    return ":" in text or has_slash or "\\" in text or is_rule_file(text)

@@ -1,4 +1,4 @@
-"""A policy, however it is given: a folder, file.py:name, a result, an object or a function."""
+"""A policy, however it is given: a folder, a rule's file, file.py:name, a result, or an object."""
 
 import copy
 import functools
@@ -16,15 +16,25 @@ from abm_covid.errors import InputError
 from abm_covid.observation import name_of
 from abm_covid.scenario import Scenario, keys
 from abm_covid.scenario.fields import flatten
+from abm_covid.scenario.levers import BUILT_IN_LEVERS
 from abm_covid.support.subclassing import class_names
 from abm_covid.support.user_code import load_object
 from analysis.execution import Recipe
 from analysis.framework import options
 from analysis.framework.result import Result
-from analysis.policies.identity import code_hash, describe_functions, fingerprint, settings_of
+from analysis.observed.in_force import lever_maxima
+from analysis.policies.identity import (
+    code_hash,
+    describe_functions,
+    fingerprint,
+    rule_fingerprint,
+    settings_of,
+)
 from rl import LearnedPolicy, Policy
 from rl.policies.base import PolicyLike
 from rl.policies.loading import load_policy
+from rl.policies.rule_files import is_rule_file
+from rl.policies.written import CARE_SIGNALS, Rule, districts_named, levels_used
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +97,7 @@ def read_policy(
     """The policy of --policy, and its identity (name and hashes) for a manifest.
 
     Args:
-        given: A folder, file.py:name, a result, a `Policy` or its class, or a function.
+        given: A folder, rule.toml, file.py:name, a result, a `Policy` or its class, or a function.
         recipe: Where it is to run. Differences from a network's training are logged.
         observation: The user's function of --observation.
     """
@@ -98,6 +108,11 @@ def read_policy(
         policy = read_network(given, "--policy")
     else:
         policy = _own_policy(given)
+    if is_rule_file(given) and isinstance(policy, Rule):
+        if observation is not None:
+            raise InputError("--observation is what a network or your code sees, and not a rule.")
+        require_able_to_follow(policy, recipe, str(given))
+        return policy, {"name": Path(given).name, "sha256": rule_fingerprint(policy)}
     if not isinstance(policy, LearnedPolicy):
         identity = _identity(policy, given)
         if function := read_function(observation, "--observation"):
@@ -109,6 +124,27 @@ def read_policy(
     return policy, {"sha256": fingerprint(policy)} | describe_functions(
         observation=policy.own_observation
     )
+
+
+def require_able_to_follow(rule: Rule, recipe: Recipe, place: str) -> None:
+    """Refuse a rule that reads or sets what a scenario lacks. Messages begin with its `place`."""
+    scenario, highest = recipe.scenario, lever_maxima(recipe)
+    if rule.signal in CARE_SIGNALS and not scenario.care.enabled:
+        raise InputError(f"{place}: the rule follows {rule.signal}. Set care.enabled = true.")
+    if (rule.by_district or districts_named(rule)) and not scenario.levers.by_district:
+        raise InputError(f"{place}: the rule goes by district. Set levers.by_district = true.")
+    for lever, levels in levels_used(rule).items():
+        is_decided = lever in scenario.levers.decided or lever not in BUILT_IN_LEVERS
+        if lever not in highest or not is_decided or lever in scenario.levers.held:
+            raise InputError(
+                f"{place}: the rule sets {lever[:40]}, which this scenario does not decide. Give "
+                "the scenario and the plug-ins that it was made for."
+            )
+        if max(levels) > highest[lever]:
+            raise InputError(
+                f"{place}: the rule sets {lever} to {max(levels):g}, above its maximum of "
+                f"{highest[lever]:g}. Lower it, or raise levers.maximum.{lever}."
+            )
 
 
 def trained_in(network: LearnedPolicy) -> Scenario | None:

@@ -44,16 +44,9 @@ def years_lost(study: StoredStudy) -> str | None:
     )
 
 
-def population(scenario: Scenario) -> int | None:
-    """The number of people, unless only a file knows it."""
-    settings = scenario.population
-    return None if settings.file or settings.people else settings.size
-
-
-def beds(scenario: Scenario) -> dict[str, int]:
+def beds(scenario: Scenario, people: int) -> dict[str, int]:
     """The place's beds in all ("hospital") and in intensive care ("icu"), where limited."""
-    people = population(scenario)
-    ward, icu = scenario.care.capacity(people) if people else (None, None)
+    ward, icu = scenario.care.capacity(people)
     return {} if icu is None else {"icu": icu} | ({} if ward is None else {"hospital": ward + icu})
 
 

@@ -1,65 +1,54 @@
 """The answer for someone who knows no modelling: the sentences of brief.html.
 
-It names no setting and no policy code.
+It prints one policy in full, and every figure is that policy's. It names no setting.
 """
 
-import functools
-from datetime import date, timedelta
+from datetime import timedelta
+from functools import cached_property
 from textwrap import shorten
 from typing import Any
 
 from abm_covid.scenario.borrowed import still_borrowed
 from abm_covid.scenario.measures import split_key
-from analysis.comparison.stored import StoredStudy
-from analysis.report import measures, outcomes, words
-from analysis.report.changes import Change, lever_name, meaning
-from analysis.report.outcomes import lives, turns_on_later_wave
-from analysis.report.recommendation import Recommendation
-from analysis.report.words import dated, rough, sentence
+from analysis.competitors.catalogue import COMPETITORS, REFERENCE
+from analysis.report import outcomes, words
+from analysis.report.answer import Answer
+from analysis.report.changes import Change, lever_name
+from analysis.report.outcomes import lives
+from analysis.report.printing import PrintedRule, held_in_words, orders_in_words
+from analysis.report.what_ifs import WhatIf
+from analysis.report.words import dated, figure, listed, rough, sentence
+from rl.policies.written import levels_used
 
 MOST_WORDS = 400
-_MOST_STEPS, _MOST_DOUBTS = 4, 3
-_LOCKDOWN = 0.6  # distancing above this level is called one
+TERSENESS = range(4)  # how much a brief leaves out to stay within those. Never the rule
+_MOST_DOUBTS = 3
+_MOST_DISTRICTS = 3  # that a headline names
 _ALIKE = 0.9  # groups that pay this share of the most, or more, are not told apart
-_PLAINLY = {
-    "adaptive": "adjusting the measures each week",
-    "custom": "the proposed policy",
-    "local": "two tiers of districts",
-    "uniform": "the same measures everywhere",
-    "ladder": "a system of alert levels",
-    "schedule": "a fixed timetable",
-    "brake": "a published rule on cases",
-    "report9": "a published rule on intensive care",
-    "single": "one measure alone",
-    "threshold": "a simple on-off rule",
-    "fixed": "the strictest measures throughout",
-    "random": "measures chosen by lot",
-    "carry_on": "carrying on as now",
-    "zero": "taking no measures",
-}
 _DISEASES = {
     "delta": "COVID-19, Delta",
     "omicron": "COVID-19, Omicron",
     "ancestral": "COVID-19",
     "influenza": "seasonal influenza",
-    "influenza-1918": "a severe influenza pandemic",
-    "influenza-2009": "a mild influenza pandemic",
+    "influenza-1918": "influenza like 1918's",
+    "influenza-2009": "influenza like 2009's",
     "sars": "SARS",
 }
 
 
 class Brief:
-    """The page's parts, for a study's main `answer`. The report and the terminal use them too.
+    """The page's parts, for one answer. The report, the terminal and rule.toml use them too.
 
-    A `terse` one gives each measure's level without its meaning, and one doubt fewer.
+    Args:
+        terseness: From 1, it has a doubt fewer; from 2, no ranges; and at 3, one doubt alone.
     """
 
-    def __init__(self, study: StoredStudy, terse: bool = False) -> None:
-        self._study, self._scenario, self._terse = study, study.scenario, terse
-        self.answer = Recommendation.main(study)
-        self._undeclared = bool(study.in_force and study.in_force.levels is None)
-        day = study.settings.get("as_of")
-        self.as_of = date.fromisoformat(str(day)) if day else None
+    def __init__(self, answer: Answer, terseness: int = 0) -> None:
+        self.answer = answer
+        self._study = answer.study
+        self._scenario = answer.study.scenario
+        self._terseness = terseness
+        self.as_of = answer.study.as_of
 
     @property
     def place(self) -> str:
@@ -67,226 +56,297 @@ class Brief:
         scenario = self._scenario
         country = scenario.population.country if scenario.name == scenario.base else None
         disease = _DISEASES.get(scenario.disease.name, scenario.disease.name.replace("-", " "))
-        size = f" ({rough(self._people)} people)" if self._people else ""
-        return _short(f"{sentence(country or scenario.name)}{size}: {disease}", 100)
+        where = f"{sentence(country or scenario.name)} ({rough(self._study.people)} people)"
+        severity = scenario.disease.severity
+        if "disease.severity" in self._study.tables.get("draws", ()):  # they overrule the setting
+            severity = scenario.uncertainty["disease.severity"].quantile(0.5)
+            severity = 1 if 0.8 < severity < 1.25 else float(f"{severity:.1g}")
+        changed = f", but {severity:g} times as severe" if severity != 1 else ""
+        return _short(f"{where}: {disease}", 100) + changed
 
     @property
     def cautions(self) -> list[str]:
         """What must be known before the advice is read."""
-        answer, details = self.answer, self._study.manifest.get("details", {})
-        close = sorted(answer.level_with, key=lambda name: name != self._study.carrying_on)
-        rival, poor_fit = self.plainly(close[0]) if close else "", details.get("poor_fit")
-        sentences = {
-            "We were not told which measures are in force. This advice is on top of them, and "
-            "easing was not considered.": self._undeclared,
-            "The model fits the recent counts badly, so have this checked before acting.": poor_fit,
-            "No option tried keeps intensive care within its limit.": not answer.recommended,
-            "This rests on a single simulation, so it may be chance.": answer.samples < 2,
-            f"This is a close call, within chance: {rival} may do as well.": close,
-        }
-        return [text for text, holds in sentences.items() if holds]
+        answer, study = self.answer, self._study
+        found = []
+        if study.undeclared:
+            found.append(
+                "We were not told which measures are in force. This advice is on top of them, and "
+                "easing was not considered."
+            )
+        if study.manifest.get("details", {}).get("poor_fit"):
+            found.append("The model fits the recent counts badly: have this checked before acting.")
+        if not answer.recommended:
+            option = "written rule" if answer.any_within_ceiling else "option"
+            found.append(f"No {option} tried keeps intensive care within its limit.")
+        if answer.samples < 2:
+            found.append("This rests on a single simulation, so it may be chance.")
+        # Two rules that are nearly the same are no close call for whoever decides.
+        close = [x for x in answer.level_with if not answer.acts or self._is_a_choice(x)]
+        if close:
+            rival = answer.versus if answer.versus in close else close[0]
+            found.append(
+                f"This is a close call: once its cost is set against health, "
+                f"{self.plainly(rival)} may be as good value."
+            )
+        if answer.is_outdone and not any(map(self._is_tuned_rule, study.policies)):
+            found.append("No rule was tuned, so a better one may well exist.")
+        return found
 
     @property
     def headline(self) -> str:
         """What to do, in one sentence."""
         if self.as_of is None:
-            used = [
-                "a lockdown"
-                if use["lever"] == "distancing" and use["level"] > _LOCKDOWN
-                else lever_name(use["lever"])
-                for use in self._uses
-            ]
-            return f"Use {_few(used)}." if used else "Take no new measures."
-        moves: dict[str, dict[str, None]] = {}
-        for change in self._moves:
-            moves.setdefault(change.action, {})[lever_name(split_key(change.lever)[0])] = None
-        parts = [f"{action} {_few(list(names))}" for action, names in moves.items()]
-        usual = "add nothing" if self._undeclared else "keep today's measures"
-        usual = usual if self._undeclared or self._in_force else "take no measures"
-        return f"This week, {'; '.join(parts) or usual}."
+            used = [lever_name(lever) for lever in self._levers_used]
+            if not used:
+                return "Give no new orders."
+            return (
+                f"Use {listed(used)} {'by the weekly count' if self.rule.counted else 'as below'}."
+            )
+        if self.answer.first_week.levels is None:
+            return "This week, set each district's measures by its own cases."
+        moves: dict[str, list[str]] = {}
+        for action, what in self._moves:
+            moves.setdefault(action, []).append(what)
+        if moves:
+            return f"This week, {'; '.join(f'{k} {listed(x)}' for k, x in moves.items())}."
+        if self._study.undeclared:
+            return "This week, add nothing."
+        return f"This week, {'keep the measures' if self._in_force else 'give no orders'}."
 
     @property
-    def steps(self) -> list[str]:
-        """Lever by lever: the change from today, or what a typical outbreak calls for."""
-        if self.as_of is None:
-            return [
-                f"{sentence(lever_name(use['lever']))} {self._when(use['weeks'])}: "
-                f"{self._meaning(use['lever'], round(use['level'] * 20) / 20)}."
-                for use in self._uses[:_MOST_STEPS]
-            ]
-        changes = measures.advised_changes(self._study, self.answer)
-        kept = [change for change in changes if change.action == "keep" and change.before]
-        return [self._step(change) for change in [*self._moves, *kept][:_MOST_STEPS]]
+    def this_week(self) -> str:
+        """From today, this week's orders in full, and the count that chose them."""
+        levels, count = self.answer.first_week
+        if self.as_of is None or levels is None or not self.has_rule:
+            return ""
+        reason = "" if count is None else f", with the count at {count:,}"
+        return f"This week's orders{reason}: {orders_in_words(levels, self._scenario)}."
+
+    @cached_property
+    def rule(self) -> PrintedRule:
+        """The recommended policy in full."""
+        return PrintedRule.of(self.answer.rule, self._scenario, self._study.people)
+
+    @property
+    def has_rule(self) -> bool:
+        """Whether there is any order to print."""
+        return bool(self._levers_used)
 
     @property
     def how(self) -> str:
-        """When it starts, and how later weeks are decided."""
-        answer, cases = self.answer, self._scenario.interventions.trigger_cases + 1
-        if answer.policy in ("zero", self._study.carrying_on):
-            return "No other option tried saves enough health to justify its cost."
-        active = (
-            words.counted(answer.best["threshold_cases"], "active case")
-            if answer.policy == "threshold"
-            else ""
-        )
-        follows = {
-            "adaptive": "Adjust each week to the latest counts"
-            + ", district by district" * self._scenario.levers.by_district,
-            "uniform": "Adjust each week to the latest counts, alike in all districts",
-            "threshold": f"Act only in weeks with at least {active}",
-            "fixed": "Hold the measures steady",
-        }.get(answer.policy, f"Follow {self.plainly(answer.policy)}, as set out in the report")
+        """When the rule starts, and how to read it."""
+        held = held_in_words(self._study)
+        if self.answer.policy == REFERENCE:
+            held = "That includes the measures that were to be held." if held else ""
+        if not self.has_rule:
+            return f"No rule that we tried is better value. {held}".strip()
         if self.as_of:
-            return f"After this week: {follows[0].lower()}{follows[1:]}."
-        start = f"Start when the outbreak reaches {words.counted(cases, 'reported case')}."
-        return f"{start} {follows}." + " Typically:" * bool(self._uses)
+            start = f"Week 1 begins on {dated(self.as_of)}."
+        else:
+            cases = self._scenario.interventions.trigger_cases + 1
+            start = f"Week 1 begins the morning after reported cases total {cases:,}."
+        return " ".join(filter(None, [start, self.rule.how, held]))
 
     @property
     def columns(self) -> dict[str, str]:
         """The headings of the policies that the table and the figure show."""
         answer = self.answer
-        other = {answer.versus: sentence(self.plainly(answer.versus))}
-        return {answer.policy: "This advice"} | (other if answer.versus != answer.policy else {})
+        columns = {answer.policy: "This advice"}
+        if answer.acts:
+            columns[answer.versus] = sentence(self.plainly(answer.versus))
+        return columns
 
     @property
-    def outcomes(self) -> dict[str, list[tuple[str, str]]]:
-        """The table's rows, with a cell for each of `columns`."""
-        return outcomes.table(self.answer, self._scenario, list(self.columns))
+    def outcomes(self) -> dict[str, list[outcomes.Figure]]:
+        """The table's rows, with a figure for each of `columns`."""
+        table = outcomes.table(self.answer, list(self.columns))
+        if self._terseness < 2:
+            return table
+        return {title: [x._replace(span="") for x in row] for title, row in table.items()}
 
     @property
     def basis(self) -> str:
-        """What the table is of."""
+        """What the table is of, and what goes on under every policy."""
         episode = self._scenario.episode
-        weeks = words.counted(episode.weeks + episode.tail_weeks * episode.charge_tail, "week")
-        if episode.charge_tail and episode.tail_weeks:
-            weeks += f"; either way, measures end after week {episode.weeks}, and cases may return"
-        return f"Over {weeks}. Nine in ten simulated outbreaks fall in the ranges."
+        weeks = episode.weeks + episode.tail_weeks * episode.charge_tail
+        found = f"Means over {words.counted(weeks, 'week')}"
+        if episode.tail_weeks and not episode.charge_tail:
+            found += ", without any later wave"
+        found += "; ranges hold nine in ten simulations." if self._terseness < 2 else "."
+        if self.answer.versus == self._study.carrying_on != REFERENCE:
+            today = orders_in_words(self._in_force, self._scenario)
+            found += f" Carrying on keeps, to week {episode.weeks}: {today}."
+        if always := self._always:
+            found += f" {'Either way' if self.answer.acts else 'Even so'}, {listed(always)}."
+        return found
 
     @property
     def confidence(self) -> str | None:
-        """What it gains and gives up beside the alternative, and how often it came out ahead."""
+        """What it gains and gives up beside the alternative, and how surely."""
         answer = self.answer
-        if answer.versus == answer.policy or answer.samples < 2:
+        if not answer.acts or answer.samples < 2:
             return None
-        deaths, cost = outcomes.gap(answer, "deaths"), outcomes.gap(answer, "total_cost").mean()
+        cost, gain = answer.gap("total_cost", answer.versus).mean, answer.gain
+        deaths = lives(answer.gap("deaths", answer.versus))
+        if (sooner := outcomes.deaths_before_later_wave(answer)) is not None:
+            deaths += f" (before the later wave, {lives(sooner)})"
         money = f"{self._money(abs(cost))} {'more' if cost > 0 else 'less'} cost"
-        found = f"Beside {self.plainly(answer.versus)}, it means {lives(deaths)} and {money}. "
-        if turns_on_later_wave(answer, self._scenario):
-            sooner = deaths - outcomes.gap(answer, "tail_deaths")
-            found += f"Before the later wave, it means {lives(sooner)}. "
-        lead: Any = answer.leads[answer.versus]
-        wins = f"{round(lead['share_ahead'] * answer.samples):,} of {answer.samples:,}"
-        return f"{found}Counting health and cost, it was better value in {wins} simulations."
+        worth = words.money(answer.wtp, self._scenario.economics.currency)
+        return (
+            f"Beside {self.plainly(answer.versus)}, it means {deaths} and {money}. "
+            f"Net of cost, at {worth} a healthy year, it gains {figure(gain.mean)} healthy years "
+            f"(95% interval {figure(gain.low)} to {figure(gain.high)})."
+        )
 
     @property
-    def chart_note(self) -> str:
-        """How the chart differs from the table."""
-        episode, notes = self._scenario.episode, []
-        if episode.tail_weeks:
-            counted = "The table counts a later wave, but the chart ends before it."
-            notes.append(counted if episode.charge_tail else "A later wave is not counted.")
-        if self._study.ranks_on_draws:
-            notes.append("Only the table allows for error in our assumptions.")
-        return " ".join(notes)
+    def better(self) -> str | None:
+        """One line on a policy that is clearly better, but cannot be followed as written."""
+        answer = self.answer
+        if not (answer.is_outdone and answer.shortfall):
+            return None
+        more = f"gains {figure(answer.shortfall.mean)} more healthy years"
+        name = sentence(self.plainly(answer.leader["policy"]))
+        if answer.leader_is_network:
+            return f"{name} {more}, but needs “abm-covid advise” run each week."
+        return f"{name} {more}, but is not a short list of orders."
+
+    @property
+    def chart(self) -> tuple[str, str] | None:
+        """The column of `weekly` to draw and its title: the series that the user gave, if any."""
+        weekly = self._study.deciding.get("weekly", ())
+        given = set(self._study.tables.get("observed_days", {}).get("target", ["cases"]))
+        series = [
+            ("cases", "cases", "Reported cases"),
+            ("admissions", "admissions_needed", "People needing hospital"),
+            ("admissions", "admissions", "Hospital admissions"),
+            ("deaths", "deaths", "Deaths"),
+            ("cases", "infections", "Infections"),
+        ]
+        return next(((x, title) for k, x, title in series if k in given and x in weekly), None)
 
     @property
     def who(self) -> list[str]:
         """Who gains and who pays."""
-        if (table := self.answer.by_group) is None or self.answer.acting != self.answer.policy:
+        table = self.answer.by_group
+        if table is None or not self.answer.acts or "groups" not in self._study.deciding:
             return []
         ages, found = table[table["by"] == "age"], []
         moved, payer = ages.loc[ages["gain_days"].abs().idxmax()], ages.loc[ages["cost"].idxmax()]
         if days := float(f"{moved['gain_days']:.2g}"):
             change = f"{'gain' if days > 0 else 'lose'} most: {abs(days):,g} healthy days each"
-            found.append(f"People aged {moved['group']} {change}.")
+            found.append(f"Ages {_band(moved['group'])} {change}.")
         if payer["cost"] > 0:
             is_even = ages["cost"].min() > _ALIKE * payer["cost"]
-            who = "All ages pay alike" if is_even else f"Those aged {payer['group']} bear most cost"
-            found.append(f"{who}: {self._money(payer['cost'])} extra each.")
+            who = "All ages pay alike" if is_even else f"Ages {_band(payer['group'])} pay most"
+            found.append(f"{who}: {self._money(payer['cost'])} each.")
         else:
             found.append("Every age group saves money.")
         if len(districts := table[table["by"] == "district"]) and districts["cost"].max() > 0:
             found.append(self._by_district(districts.sort_values("cost").to_dict("records")))
-        if any(any(way["leads"]) for way in self.answer.equity):
-            found.append("Favouring the worst off could change the choice.")
         return found
 
     @property
     def doubts(self) -> list[str]:
-        """The assumptions that could change the answer, those shown to do so first."""
-        currency, eases = self._scenario.economics.currency, any(x.eases for x in self._moves)
-        is_later = turns_on_later_wave(self.answer, self._scenario)
-        first = {
-            "A new vaccine or drug could make the later wave milder.": is_later,
-            "Local counts cannot show how far cases will rise after easing.": eases,
-        }
-        answer, worth = (
-            self.answer,
-            f"A healthy year is valued at {words.money(self.answer.wtp, currency)}.",
-        )
-        found = [text for text, holds in first.items() if holds]
-        found += [
-            f"If {row['world']}, {self.plainly(row['better'])} does better."
-            for row in answer.wrong_in[: 2 - len(found)]  # room for the value of a healthy year
-        ]
-        others = {
-            "half": answer.best_if_worth(answer.wtp / 2),
-            "twice": answer.best_if_worth(2 * answer.wtp),
-        }
-        changed = [
-            f"At {k} that, {self.plainly(x)} does better."
-            for k, x in others.items()
-            if x != answer.policy
-        ]
-        found.append(
-            f"{worth} {changed[0] if changed else 'Half or twice that gives the same choice.'}"
-        )
-        leader = answer.standing("horizon", "nhb_with_tail")[1]["policy"]
-        if (
-            not self._scenario.episode.charge_tail
-            and leader != answer.standing("horizon", "nhb")[1]["policy"]
-        ):
-            found.append(f"If a later wave is counted, {self.plainly(leader)} does better.")
-        if still_borrowed(self._scenario):
-            found.append("Some prices, effects of measures or numbers of beds are not local.")
-        found.append("The measures may do less, or cost more, than assumed.")
-        return found[: _MOST_DOUBTS - self._terse]
+        """What was measured to change the answer, largest first."""
+        answer = self.answer
+        sized = [(what_if.size, self.what_if(what_if)) for what_if in answer.what_ifs]
+        for row in answer.idle_levers:
+            more, lever = -row["nhb_lost"], lever_name(row["lever"])
+            sized.append((more, f"Without {lever}, it gains {figure(more)} more healthy years."))
+        most = _MOST_DOUBTS - (self._terseness > 0) - (self._terseness > 2)
+        found = [text for _, text in sorted(sized, key=lambda pair: -pair[0])[:most]]
+        return found or ["Nothing that we tried clearly changed it."]
+
+    def what_if(self, what_if: WhatIf) -> str:
+        """A sentence on one change."""
+        effects = [f"the gain falls to {figure(what_if.gain)}"] if what_if.fall else []
+        if what_if.better:
+            sd_max, name = what_if.better
+            is_capped_otherwise = sd_max != self.answer.cell.sd_max and name != REFERENCE
+            cap = f" up to {sd_max:.0%}" if is_capped_otherwise else ""
+            other = "another " * (name == self.answer.policy)
+            rival = other + self.plainly(name).removeprefix("a " if other else "") + cap
+            effects.append(f"{rival} does better by {figure(what_if.better_by)}")
+        return f"If {what_if.condition}, {', and '.join(effects)} healthy years."
 
     @property
     def review(self) -> str:
         """When to look again."""
         if self.as_of:
             return f"On {dated(self.as_of + timedelta(7))}, with the new counts."
-        return "As soon as there are real counts, and then every week."
+        return "As soon as there are real counts."
+
+    @property
+    def assumed(self) -> str:
+        """The limits that no run measures."""
+        if any(change.eases for change in self.answer.changes):
+            return "The effect of easing is assumed: local counts cannot show it."
+        if still_borrowed(self._scenario):
+            return "Some prices, effects and bed numbers are not local."
+        return "The measures' effects and prices are assumed."
 
     def plainly(self, policy: str) -> str:
-        """A policy in everyday words."""
-        if policy == "zero" and self.as_of and self._study.carrying_on == "zero":
-            policy = "carry_on"
-        is_users = policy in self._study.plans or policy not in _PLAINLY
-        return f"the plan “{_short(policy, 30)}”" if is_users else _PLAINLY[policy]
-
-    @functools.cached_property
-    def _uses(self) -> list[dict[str, Any]]:
-        return [use for use in measures.uses(self._study, self.answer) if use["weeks"]]
-
-    @functools.cached_property
-    def _moves(self) -> list[Change]:
-        changes = measures.advised_changes(self._study, self.answer) if self.as_of else []
-        return [change for change in changes if change.action != "keep"]
+        """A policy in everyday words. The reference is named by what goes on under it."""
+        response = self._scenario.interventions
+        if policy != REFERENCE or self._study.undeclared:
+            return self._study.names[policy].plainly
+        if self.as_of and self._study.carrying_on == REFERENCE:
+            return "carrying on as now"
+        own = {"isolation": response.isolation_compliance}
+        own["quarantine"] = response.quarantine_compliance
+        names = [name for name, share in own.items() if share]
+        return f"{listed(names)} alone" if names else self._study.names[policy].plainly
 
     @property
-    def _in_force(self) -> bool:
-        return bool(self._study.in_force and self._study.in_force.levels)
+    def _always(self) -> list[str]:
+        """The measures and the behaviour that no policy sets, and that the reference has too."""
+        scenario, response, found = self._scenario, self._scenario.interventions, []
+        if share := response.isolation_compliance:
+            found.append(f"{share:.0%} of the ill isolate")
+        if share := response.quarantine_compliance:
+            found.append(f"{share:.0%} of their households quarantine")
+        if response.school_closure:
+            found.append("schools close")
+        if response.travel_trigger_cases < self._study.people and not self.as_of:
+            found.append("travel stops")
+        if scenario.vaccination.is_rolled_out:
+            found.append("vaccination goes on")
+        if scenario.behaviour.reaction or "behaviour.reaction" in scenario.uncertainty:
+            found.append("people distance unasked")
+        return found
+
+    @cached_property
+    def _levers_used(self) -> list[str]:
+        used = levels_used(self.answer.rule)
+        return [lever for lever in self._study.levers if lever in used]
 
     @property
-    def _people(self) -> int | None:
-        groups = self._study.tables.get("groups")
-        return (
-            None
-            if groups is None
-            else self.answer.rows("groups", "zero").query("by == 'age'")["people"].sum()
-        )
+    def _moves(self) -> list[tuple[str, str]]:
+        """Each action with the lever that it is for, and where, unless that is everywhere."""
+        by_lever: dict[str, list[Change]] = {}
+        for change in self.answer.changes:
+            by_lever.setdefault(split_key(change.lever)[0], []).append(change)
+        moves = []
+        for lever, changes in by_lever.items():
+            places: dict[str, list[str]] = {}
+            for change in changes:
+                places.setdefault(change.action, []).append(split_key(change.lever)[1])
+            for action, districts in places.items():
+                where = _where(districts, is_alone=len(places) == 1)
+                moves.append((action, lever_name(lever) + where))
+        return sorted((x for x in moves if x[0] != "keep"), key=lambda x: "elsewhere" in x[1])
+
+    @property
+    def _in_force(self) -> dict[str, float]:
+        return (self._study.in_force and self._study.in_force.levels) or {}
+
+    def _is_a_choice(self, policy: str) -> bool:
+        return policy in (self.answer.versus, REFERENCE) or self._study.names[policy].is_users
+
+    def _is_tuned_rule(self, policy: str) -> bool:
+        is_tuned = policy in COMPETITORS and COMPETITORS[policy].tuned
+        return is_tuned and self._study.entrants[self.answer.cell][policy].followable
 
     def _by_district(self, rising: list[Any]) -> str:
         """What districts pay, given in rising order. One is named only if it stands out."""
@@ -294,35 +354,24 @@ class Brief:
         if least > _ALIKE * most:
             return "All districts pay alike."
         stands_out = rising[-2]["cost"] <= _ALIKE * most
-        where = f", the most in {_short(rising[-1]['group'], 30)}" * stands_out
+        where = f", the most in {_short(rising[-1]['group'], 30)}" if stands_out else ""
         return f"Districts pay {self._money(least)} to {self._money(most)} a person{where}."
-
-    def _step(self, change: Change) -> str:
-        lever, districts = split_key(change.lever)
-        names = districts.split("/")
-        where = _short(_few(names), 40) if len(names) < 3 else f"{len(names)} districts"
-        step = f"{change.action.capitalize()} {lever_name(lever)}{f' in {where}' * bool(districts)}"
-        if change.action == "lift":
-            return f"{step}."
-        if change.action == "keep":
-            return f"{step}: {self._meaning(lever, change.before or 0)}."
-        today = f" (today {change.before:.0%})" if change.before else ""
-        return f"{step}{today}: {self._meaning(lever, change.level)}."
-
-    def _meaning(self, lever: str, level: float) -> str:
-        return f"{level:.0%}" if self._terse else meaning(lever, level)
-
-    def _when(self, weeks: list[int]) -> str:
-        if weeks[0] == 1:
-            return f"for {words.counted(weeks[-1], 'week')}"
-        return words.span(range(weeks[0], weeks[-1] + 1), self._scenario.episode.weeks)
 
     def _money(self, amount: float) -> str:
         return words.rough_money(amount, self._scenario.economics.currency)
 
 
-def _few(names: list[str]) -> str:
-    return words.listed(names if len(names) <= _MOST_STEPS else [*names[: _MOST_STEPS - 1], "more"])
+def _where(districts: list[str], is_alone: bool) -> str:
+    """The place of one action on a lever. A district without a name is the rest of the place."""
+    if "" in districts:
+        return "" if is_alone else " elsewhere"
+    if len(districts) > _MOST_DISTRICTS:
+        return f" in {len(districts)} districts"
+    return f" in {listed([_short(name, 30) for name in districts])}"
+
+
+def _band(ages: Any) -> str:
+    return str(ages).replace(" to ", "–").replace(" and over", "+")
 
 
 def _short(text: str, letters: int) -> str:

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from abm_covid.scenario.measures import split_key
+from rl.policies.orders import distancing_name
 
+BY_DISTRICT = "Find each district's line of the rule by its own cases, or give those to advise."
 EASING = (
     "Easing rests on the levers' assumed effects. The counts show how fast the disease spreads "
     "under today's measures, and not how fast it would spread without them."
@@ -12,14 +14,6 @@ EASING = (
 
 _SAME_LEVEL = 0.025  # nobody could order, or notice, a smaller change
 _LEVER_NAMES = {"schools": "school closure", "tracing": "test-and-trace"}
-# The highest level that each description fits. A lockdown is 0.7, and closing one sector 0.15.
-_DISTANCING = {
-    0.2: "limits on gatherings",
-    0.4: "a closure of some venues",
-    0.6: "a closure of most venues and shops",
-    0.8: "a lockdown",
-    1.0: "a lockdown with almost no exceptions",
-}
 
 Action = Literal["keep", "tighten", "ease", "lift", "add"]
 
@@ -56,14 +50,16 @@ def changes(
     """How next week's levels differ from today's.
 
     Args:
-        levels, in_force: By lever; one that is left out is off. If `in_force` is None, today's
-            are unknown, so levels can only be added to them.
+        levels, in_force: By lever; one that is left out is off, and a district that is left out
+            follows its lever. If `in_force` is None, today's are unknown, so levels can only be
+            added to them.
         levers: To be mentioned even if they stay off.
     """
     found = []
-    for lever in dict.fromkeys([*levers, *(in_force or ()), *levels]):
-        level = float(levels.get(lever, 0))
-        before = None if in_force is None else float(in_force.get(lever, 0))
+    keys = {key.casefold(): key for key in [*levers, *(in_force or ()), *levels]}
+    for lever in keys.values():
+        level = _level_of(lever, levels)
+        before = None if in_force is None else _level_of(lever, in_force)
         action = _action(before, level)
         if before is not None or level >= _SAME_LEVEL:
             stands_for = meaning(lever, before or 0 if action == "keep" else level)
@@ -91,8 +87,7 @@ def meaning(lever: str, level: float) -> str:
     if level < _SAME_LEVEL:
         return "off"
     if lever == "distancing":
-        like = next(words for highest, words in _DISTANCING.items() if level <= highest)
-        return f"{share} of people keep their distance, as under {like}"
+        return f"{share} of people keep their distance ({distancing_name(level)})"
     if lever == "masks":
         return f"masks outside the home, for {'everyone' if is_full else f'{share} of people'}"
     if lever == "schools":
@@ -101,6 +96,11 @@ def meaning(lever: str, level: float) -> str:
     if lever == "tracing":
         return f"testing the ill and quarantining their contacts, {strength}"
     return strength
+
+
+def _level_of(key: str, levels: Mapping[str, float]) -> float:
+    folded = {name.casefold(): level for name, level in levels.items()}
+    return float(folded.get(key.casefold(), levels.get(split_key(key)[0], 0)))
 
 
 def _action(before: float | None, level: float) -> Action:

@@ -1,27 +1,16 @@
-"""Numbers, policies and rules as a reader would say them."""
+"""Numbers, lists and dates as a reader would say them."""
 
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from analysis.competitors.catalogue import CARRY_ON, COMPETITORS
 from analysis.framework.display import number
 from analysis.health_economics.daly_breakdown import CAUSES
 from analysis.report.changes import lever_name
 
 Row = Mapping[str, Any]
 
-_CONTENDERS = {"adaptive": "the learned policy", "custom": "the custom policy"}
-_SIGNALS = {
-    "cases": "cases in the past week",
-    "admissions": "hospital admissions in the past week",
-    "icu_admissions": "ICU admissions in the past week",
-    "active": "active cases",
-    "hospital": "hospital beds in use",
-    "icu": "ICU beds in use",
-}
 _COUNTINGS = {
     "paper": "as in the paper",
     "by_severity": "by severity",
@@ -30,26 +19,9 @@ _COUNTINGS = {
 }
 
 
-def named(policy: str, several_levers: bool, undeclared: bool = False) -> str:
-    """A policy in words. If the measures in force are `undeclared`, zero keeps them."""
-    if rule := COMPETITORS.get(CARRY_ON if undeclared and policy == "zero" else policy):
-        return rule.in_words if several_levers else rule.for_distancing or rule.in_words
-    return _CONTENDERS.get(policy, f"the plan “{policy}”")
-
-
 def sentence(text: str) -> str:
     """With a capital first letter, and the rest as it is."""
     return text[:1].upper() + text[1:]
-
-
-def span(weeks: Sequence[int], last: int) -> str:
-    """As in throughout, in week 3, or in weeks 1 to 4 and 9."""
-    if len(weeks) == last:
-        return "throughout"
-    groups = itertools.groupby(enumerate(weeks), lambda pair: pair[1] - pair[0])
-    stretches = [[week for _, week in group] for _, group in groups]
-    parts = [f"{each[0]} to {each[-1]}" if each[1:] else str(each[0]) for each in stretches]
-    return f"in week{'s' * (len(weeks) > 1)} {listed(parts)}"
 
 
 def figure(value: float | None) -> str:
@@ -141,10 +113,8 @@ FILTERS = {
     "clause": clause,
     "sentence": sentence,
     "lever": lever_name,
-    "signal": lambda name: _SIGNALS.get(name, name),
     "counting": _COUNTINGS.__getitem__,
     "cause": lambda name: CAUSES.get(name, name),
     "dated": dated,
     "level": "{:g}".format,
-    "threshold": lambda count: f"{float(f'{count:.3g}'):,.10g}",
 }

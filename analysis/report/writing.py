@@ -4,7 +4,7 @@ import base64
 import functools
 import re
 from collections.abc import Callable, Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from abm_covid.economics import PAPER_LIFE_EXPECTANCY_YEARS
 from abm_covid.scenario.borrowed import still_borrowed
 from analysis.comparison.stored import StoredStudy
-from analysis.competitors.catalogue import COMPETITORS
+from analysis.comparison.worlds import DRAWS
 from analysis.execution import OutputFolder
 from analysis.execution.progress import Progress
 from analysis.figures import economics, groups, learning, style, weekly
@@ -27,9 +27,11 @@ from analysis.health_economics.evppi import FEWEST_DRAWS, TOWN_KEY
 from analysis.health_economics.intervals import share_interval
 from analysis.observed.figures import figure_of
 from analysis.report import assumptions, measures, words
-from analysis.report.brief import MOST_WORDS, Brief
-from analysis.report.changes import EASING
-from analysis.report.recommendation import Recommendation
+from analysis.report.answer import Answer, Answers
+from analysis.report.brief import MOST_WORDS, TERSENESS, Brief
+from analysis.report.changes import BY_DISTRICT, EASING
+from analysis.report.rule_file import rule_toml
+from rl.policies import rule_files
 from rl.problem import Cell
 
 PAGE, BRIEF = "report.html", "brief.html"
@@ -59,49 +61,55 @@ _LEAST_SCATTERED_RUNS = 20
 _MOST_PRINTED_ROWS = 200  # of a cell; longer tables are for figures
 
 
-def write_report(folder: OutputFolder) -> Path:
-    """Write both pages, figures/ and the derived tables into an open folder of results."""
-    study = StoredStudy.load(folder.path, folder.manifest)
-    for name, table in study.derived.items():
+def write_report(folder: OutputFolder, answers: Answers | None = None) -> Path:
+    """Write both pages, rule.toml, figures/ and the derived tables into an open folder of results.
+
+    Args:
+        answers: Those of the folder's study, if they are at hand. Otherwise it is read.
+    """
+    answers = answers or Answers(StoredStudy.load(folder.path, folder.manifest))
+    for name, table in answers.study.derived.items():
         folder.write_csv(f"{name}.csv", table)
-    study = study.for_readers
-    pages = _templates(study, _write_figures(folder, figures_of(study)))
-    folder.write_text(BRIEF, _within_limit(pages.get_template(BRIEF), study))
+    pages = _templates(answers, _write_figures(folder, figures_of(answers)))
+    folder.write_text(rule_files.FILE_NAME, rule_toml(Brief(answers.main)))
+    folder.write_text(BRIEF, _within_limit(pages.get_template(BRIEF), answers.main))
     return folder.write_text(PAGE, pages.get_template(PAGE).render())
 
 
-def _within_limit(page: jinja2.Template, study: StoredStudy) -> str:
-    """The brief, with less detail if its cautions and measures would make it too long."""
-    text = page.render()
-    if len(re.sub("<[^>]*>", " ", text.partition("<body>")[2]).split()) > MOST_WORDS:
-        return page.render(brief=Brief(study, terse=True))
+def _within_limit(page: jinja2.Template, answer: Answer) -> str:
+    """The brief, with less detail if its cautions and its rule would make it too long."""
+    for terseness in TERSENESS:
+        text = page.render(brief=Brief(answer, terseness))
+        if len(re.sub("<[^>]*>", " ", text.partition("<body>")[2]).split()) <= MOST_WORDS:
+            break
     return text
 
 
-def figures_of(study: StoredStudy) -> dict[str, Callable[[], Figure]]:
-    """A function that draws each figure that applies to the study, by name."""
-    tables, shown = study.tables | study.derived, _shown(study)
+def figures_of(answers: Answers) -> dict[str, Callable[[], Figure]]:
+    """A function that draws each figure that applies to a study, by name."""
+    study = answers.study
+    tables, shown = study.shown, _shown(study)
+    labels = {name: names.label for name, names in study.names.items()}
     applies = {
-        "outlook": _as_of(study) is not None,
+        "outlook": study.as_of is not None,
         "hospital_load": "admissions" in tables["weekly"],
-        "lever_levels": bool(study.levers),
+        "lever_levels": study.several_levers,
     }
-    has_distancing = not study.levers or "distancing" in study.levers
-    applies |= dict.fromkeys(("weekly_levels", "policy_map"), has_distancing)
+    applies |= dict.fromkeys(("weekly_levels", "policy_map"), "distancing" in study.levers)
 
     def drawn(draw: Callable[..., Figure], table: pd.DataFrame) -> Figure:
         currency = style.drawable_currency(study.scenario.economics.currency)
-        episode = study.scenario.episode
-        if draw in (weekly.outlook, weekly.hospital_load) and episode.charge_tail:
-            table = table[table["week"] < max(episode.weeks, 2)]  # the last holds the tail's care
+        if "policy" in table:
+            table = table.assign(policy=table["policy"].map(labels))
+        if draw in (weekly.outlook, weekly.hospital_load):
+            table = _without_tail(table, study)
         if draw is weekly.outlook:
-            answers = [Recommendation(study, wtp) for wtp in shown["wtp"]]
-            chosen = {answer.cell: answer.policy for answer in answers}
-            return draw(table, currency, _as_of(study), chosen, study.carrying_on)
+            chosen = {x.cell: labels[x.policy] for x in map(answers.at, shown["wtp"])}
+            return draw(table, currency, study.as_of, chosen, study.carrying_on)
         if draw is not economics.benefit_heat_map:
             table = table[table[list(shown)].isin(shown).all(axis=1)]
         if draw is weekly.hospital_load:
-            return draw(table, currency, assumptions.beds(study.scenario))
+            return draw(table, currency, assumptions.beds(study.scenario, study.people))
         return draw(table, currency)
 
     return (
@@ -110,15 +118,25 @@ def figures_of(study: StoredStudy) -> dict[str, Callable[[], Figure]]:
             for draw, name in _FIGURES.items()
             if name in tables and applies.get(draw.__name__, True)
         }
-        | _of_the_answer(Brief(study), tables)
+        | _of_the_answer(Brief(answers.main))
         | figure_of(tables)
     )
 
 
-def _of_the_answer(brief: Brief, tables: Mapping[str, Any]) -> dict[str, Callable[[], Figure]]:
-    answer = brief.answer
+def _without_tail(weeks: pd.DataFrame, study: StoredStudy) -> pd.DataFrame:
+    """Without the last week, if it holds the care of a charged tail too."""
+    episode = study.scenario.episode
+    return weeks[weeks["week"] < max(episode.weeks, 2)] if episode.charge_tail else weeks
+
+
+def _of_the_answer(brief: Brief) -> dict[str, Callable[[], Figure]]:
+    answer, tables = brief.answer, brief.answer.study.shown
+    column, title = brief.chart or ("infections", "Infections")
+    weeks = answer.rows("weekly")
+    if column.startswith("admissions"):
+        weeks = _without_tail(weeks, answer.study)
     found: dict[str, Callable[[], Figure]] = {
-        "at_a_glance": lambda: weekly.at_a_glance(answer.rows("weekly"), brief.columns, brief.as_of)
+        "at_a_glance": lambda: weekly.at_a_glance(weeks, brief.columns, brief.as_of, column, title)
     }
     if (changes := answer.by_group) is not None:
         found["gains_by_group"] = lambda: groups.gains_by_group(changes)
@@ -129,7 +147,7 @@ def _of_the_answer(brief: Brief, tables: Mapping[str, Any]) -> dict[str, Callabl
 
 def _saying_little(study: StoredStudy) -> set[str]:
     """The figures that the page leaves out for this study. They are still in figures/."""
-    value, several = study.derived.get("value_of_information"), bool(study.levers)
+    value, several = study.shown.get("value_of_information"), study.several_levers
     says_little = {
         "weekly_levels policy_map cost_and_health": several,  # of one lever among several
         "phase_diagram": study.settings["runs"] < _LEAST_SCATTERED_RUNS,
@@ -138,11 +156,6 @@ def _saying_little(study: StoredStudy) -> set[str]:
         and not value["evpi"].any(),
     }
     return {name for names, holds in says_little.items() if holds for name in names.split()}
-
-
-def _as_of(study: StoredStudy) -> date | None:
-    day = study.settings.get("as_of")
-    return date.fromisoformat(str(day)) if day else None
 
 
 def _shown(study: StoredStudy) -> dict[str, list[float]]:
@@ -168,56 +181,54 @@ def _write_figures(
     return images
 
 
-def _templates(study: StoredStudy, images: dict[str, str]) -> jinja2.Environment:
+def _templates(answers: Answers, images: dict[str, str]) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("analysis.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    study = answers.study
     scenario, currency = study.scenario, study.scenario.economics.currency
-    undeclared = bool(study.in_force and study.in_force.levels is None)
     years_lost = assumptions.years_lost(study)
+    looks = style.looks(names.label for names in study.names.values())
     environment.filters |= words.FILTERS | {
         "money": functools.partial(words.money, currency=currency),
-        "named": lambda name: words.named(name, bool(study.levers), undeclared),
-        "span": functools.partial(words.span, last=scenario.episode.weeks),
+        "named": lambda name: study.names[name].in_words,
+        "label": lambda name: study.names[name].label,
+        "colour": lambda name: looks[study.names[name].label].colour,
         "share_interval": share_interval,
-        "uses": functools.partial(measures.uses, study),
-        "changes": functools.partial(measures.advised_changes, study),
-        "stages": functools.partial(measures.stages, study),
-        "tiers": measures.tiers,
-        "rungs": functools.partial(measures.rungs, study),
+        "uses": measures.uses,
+        "printed": measures.printed,
+        "briefly": Brief,
     }
+    measure = "measures" if study.several_levers else "distancing"
     environment.globals |= {
         "study": study,
         "scenario": scenario,
         "settings": study.settings,
         "policies": study.policies,
-        "plans": study.plans,
-        "competitors": COMPETITORS,
-        "undeclared": undeclared,
+        "undeclared": study.undeclared,
+        "over_draws": study.world == DRAWS,
         "easing": EASING,
+        "by_district": BY_DISTRICT,
         "borrowed": still_borrowed(scenario),
-        "measures": "further " * undeclared + ("measures" if study.levers else "distancing"),
-        "looks": style.looks(study.policies),
+        "measures": f"further {measure}" if study.undeclared else measure,
         "currency": currency,
         "images": {name: images[name] for name in images.keys() - _saying_little(study)},
-        "brief": Brief(study),
+        "brief": Brief(answers.main),
         "aversions": AVERSIONS,
         "shown": _shown(study),
         "rows": _rows_by_cell(study),
-        "answers": [Recommendation(study, float(wtp)) for wtp in study.settings["wtp"]],
-        "as_of": _as_of(study),
+        "answers": answers.each,
+        "as_of": study.as_of,
         "timedelta": timedelta,
         "has_care": "admissions" in study.tables["results"],
-        "beds": assumptions.beds(scenario),
-        "population": assumptions.population(scenario),
+        "beds": assumptions.beds(scenario, study.people),
+        "population": study.people,
         "years_lost": years_lost,
         "papers_life_expectancy": PAPER_LIFE_EXPECTANCY_YEARS,
-        "parameters": assumptions.parameters(
-            scenario, study.levers, years_lost, bool(_as_of(study))
-        ),
+        "parameters": assumptions.parameters(scenario, study.levers, years_lost, bool(study.as_of)),
         "distributions": assumptions.distributions(scenario),
         "town_is_drawn": bool(study.settings["draws"]) and TOWN_KEY in scenario.uncertainty,
         "fewest_draws": FEWEST_DRAWS,
@@ -227,7 +238,7 @@ def _templates(study: StoredStudy, images: dict[str, str]) -> jinja2.Environment
 
 def _rows_by_cell(study: StoredStudy) -> dict[str, dict[Cell, list[dict[Any, Any]]]]:
     """Every short table as plain rows, by name and cell, for the templates."""
-    tables = study.tables | study.derived
+    tables = study.shown
     limit = _MOST_PRINTED_ROWS * len(study.cells) + len(tables["differences"])
     printed = {name: t for name, t in tables.items() if "wtp" in t and len(t) <= limit}
     if "uncertainty" in tables:

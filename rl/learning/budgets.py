@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 _TOWN = 2393  # people
 MOST_VALIDATION_RUNS = 100
+_LEAST_STRESS_RUNS = 5  # assumed: with fewer, a paired test shows next to nothing
 
 
 class Budget(NamedTuple):
@@ -15,6 +16,7 @@ class Budget(NamedTuple):
         draws, runs_per_draw: Of the probabilistic sensitivity analysis.
         threshold_runs: For each candidate of the threshold rule.
         stress_runs: In each world of the stress table, if there is one.
+        rule_episodes: To tune the distilled rule.
     """
 
     episodes: int
@@ -23,6 +25,7 @@ class Budget(NamedTuple):
     runs_per_draw: int
     threshold_runs: int
     stress_runs: int
+    rule_episodes: int
 
 
 def default_budget(
@@ -54,8 +57,11 @@ def default_budget(
     per_draw = min(max(min(runs, usual_runs) // 50, 2), 10)
     draws = draws or max(min(runs, usual_runs) // per_draw, min(runs * 3 // 2, 75), 20)
     threshold_runs = min(_scaled(300, 2, population, 0.6), most_tuning)
-    stress_runs = min(max(runs // 10, 1), 50) if uses_ladder else 0
-    return Budget(episodes, runs, draws, runs_per_draw or per_draw, threshold_runs, stress_runs)
+    stress_runs = min(max(runs // 10, min(runs, _LEAST_STRESS_RUNS)), 50) if uses_ladder else 0
+    # With distancing alone, about as many as go to the threshold rule's candidates.
+    rule_episodes = episodes if uses_ladder else 10 * threshold_runs
+    per_draw = runs_per_draw or per_draw
+    return Budget(episodes, runs, draws, per_draw, threshold_runs, stress_runs, rule_episodes)
 
 
 def _scaled(for_town: int, least: int, population: int, power: float) -> int:
@@ -81,6 +87,16 @@ def ranking_runs(episodes: int, population: int, drawn: bool = False) -> int:
     return max(
         min(_scaled(40, 1, population, 1), episodes // 8), min(episodes // 80, 20) * drawn, 1
     )
+
+
+def demonstration_runs(episodes: int) -> int:
+    """Runs of a policy to distil a rule from, before so many episodes of tuning."""
+    return min(max(episodes // 16, 1), 200)
+
+
+def pruning_runs(episodes: int, ceiling: float | None, population: int, drawn: bool) -> int:
+    """The most validation runs on which a lever's worth is judged. The arguments are as below."""
+    return max(validation_runs(episodes, ceiling, population, drawn), min(episodes // 16, 24))
 
 
 def validation_runs(episodes: int, ceiling: float | None, population: int, drawn: bool) -> int:

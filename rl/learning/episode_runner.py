@@ -5,16 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from copy import copy
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from abm_covid.decisions import maxima
 from abm_covid.defaults import AGENT_LIMIT
+from abm_covid.engine.ledger import COST_COLUMN
+from abm_covid.observation import Observation
+from abm_covid.support.internals import components_of
 from rl.environment import LeversEnv
 from rl.episodes import branches, loss_of, played
 from rl.learning.budgets import MOST_VALIDATION_RUNS, validation_runs
-from rl.policies.base import Policy
+from rl.policies.base import Policy, PolicyLike
 
 _SEEDS = 2**32  # evaluation draws its own from above this
 _ENVIRONMENTS = 8
@@ -31,6 +35,18 @@ class EpisodeScore(NamedTuple):
     refused_icu: float
 
 
+class Demonstration(NamedTuple):
+    """One episode, as distilling learns from it.
+
+    Attributes:
+        observations: Before each decision, and after the last. Each has the week's levels.
+        costs: What each lever cost, in currency.
+    """
+
+    observations: list[Observation]
+    costs: dict[str, float]
+
+
 class EpisodeRunner:
     """Plays episodes side by side, in environments that share one population.
 
@@ -40,6 +56,7 @@ class EpisodeRunner:
         played: The episodes so far.
         rng: For a search's own choices. The seeds have another stream, so that every search
             meets the same outbreaks, and the same draws of the parameters, in the same order.
+        validation_seeds: For choosing among finalists. No search is trained on them.
         noise: The number of people, and whether parameters are drawn: what makes runs differ.
     """
 
@@ -48,7 +65,7 @@ class EpisodeRunner:
     ) -> None:
         self.envs, self.each, self._on_played, env = envs, each, on_played, envs[0]
         self.rng, self._training, validation = np.random.default_rng(seed).spawn(3)
-        self._validation_seeds = validation.integers(_SEEDS, size=MOST_VALIDATION_RUNS).tolist()
+        self.validation_seeds = validation.integers(_SEEDS, size=MOST_VALIDATION_RUNS).tolist()
         self.ceiling, self.weeks = env.scenario.episode.overflow_ceiling, env.scenario.episode.weeks
         self.population, self.maxima = env.model.population.size, maxima(env.model, env.sd_max)
         self.played, self.noise = 0, (self.population, env.draws_parameters)
@@ -74,6 +91,15 @@ class EpisodeRunner:
                 self.count(len(scores))
         return [trials[row :: len(policies)] for row in range(len(policies))]
 
+    def watch(self, policy: PolicyLike, seeds: Sequence[int]) -> list[Demonstration]:
+        """What a policy saw, chose and paid in an episode on each seed."""
+        found: list[Demonstration] = []
+        for first in range(0, len(seeds), len(self.envs)):
+            some = seeds[first : first + len(self.envs)]
+            found += self.each(partial(_watch, policy), self.envs, some)
+            self.count(len(some))
+        return found
+
     def ranks(self, policies: Sequence[Policy], seeds: Sequence[int]) -> list[tuple[float, float]]:
         """How far each policy's overflows pass the ceiling, then its mean loss. Less is better."""
         losses, refused = np.moveaxis(np.array(self.play(policies, seeds)), -1, 0)
@@ -82,7 +108,7 @@ class EpisodeRunner:
 
     def best(self, policies: Sequence[Chosen], episodes: int) -> tuple[Chosen, list[float]]:
         """The best on validation seeds, after so many episodes of tuning, and each one's loss."""
-        seeds = self._validation_seeds[: validation_runs(episodes, self.ceiling, *self.noise)]
+        seeds = self.validation_seeds[: validation_runs(episodes, self.ceiling, *self.noise)]
         ranks = self.ranks(policies, seeds)
         return policies[ranks.index(min(ranks))], [loss for _, loss in ranks]
 
@@ -93,6 +119,7 @@ def episode_runner(
     seed: int,
     threads: int = 1,
     on_played: Callable[[int], None] = lambda played: None,
+    environments: int = _ENVIRONMENTS,
 ) -> Iterator[EpisodeRunner]:
     """An `EpisodeRunner`, whose results are the same on any number of `threads`.
 
@@ -100,8 +127,9 @@ def episode_runner(
         make: Makes an environment.
         seed: From which the training seeds are drawn.
         on_played: Called with the number of episodes played so far.
+        environments: How many to make. PPO's batches depend on it, and a search's results do not.
     """
-    envs = [make() for _ in range(_ENVIRONMENTS)]
+    envs = [make() for _ in range(environments)]
     pool = ThreadPoolExecutor(threads)
     large = envs[0].model.population.size > AGENT_LIMIT
     each: Any = pool.map if large and threads > 1 else map
@@ -132,6 +160,14 @@ class OverflowPrice:
             aim = self._ceiling * (1 + self._ceiling) / 2  # lower, to leave room for chance
             excess, self._mean_loss = np.mean(refused > 0) - aim, float(losses.mean())
             self._price = min(self._price * math.exp(excess / 2), _HIGHEST_PRICE)
+
+
+def _watch(policy: PolicyLike, env: LeversEnv, seed: int) -> Demonstration:
+    model = env.drawn_model(seed) if env.draws_parameters else env.model
+    outcome, episode = played(model, copy(policy), seed, False, env.start)
+    spent = components_of(model).state.arrays.ledger[episode.first_day : model.day].sum(axis=0)
+    costs = {name: float(spent[at]) for name, at in zip(model.levers, COST_COLUMN, strict=False)}
+    return Demonstration(outcome.observations, costs)
 
 
 def _score(env: LeversEnv, task: tuple[Sequence[Policy], int]) -> list[EpisodeScore]:

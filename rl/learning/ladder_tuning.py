@@ -9,7 +9,8 @@ import numpy as np
 from rl.learning.budgets import ranking_runs
 from rl.learning.episode_runner import EpisodeRunner
 from rl.learning.search import published, search
-from rl.policies.ladders import PER, Ladder, Rung
+from rl.policies.ladders import Ladder, Rung
+from rl.policies.written import PER
 
 _RUNGS = 3  # the lowest has threshold 0
 _SIGNALS = {"active": 1.5, "cases": 1.0, "admissions": 0.2, "icu": 0.05}  # for each weekly case
@@ -49,13 +50,15 @@ class _LadderSpace:
         return Ladder(rungs, signal, stay_weeks, last_week if last_week < self._weeks else math.inf)
 
     def plain_points(self) -> Iterator[np.ndarray]:
-        """Simple rules to start from: everything, all but one lever, or more as cases rise."""
+        """Simple rules to start from: everything less a lever, nothing plus one, and steps."""
         levers, (active, cases) = len(self._highest), np.array([0.5, 1.5]) / len(self._signals)
         packages = [np.ones(levers), *(1 - np.eye(levers) if levers > 1 else [[0.6]])]
         shares = [np.tile(package, _RUNGS) for package in packages]
         shares.append(np.repeat(np.linspace(0.2, 1, _RUNGS), levers))
         for end, levels in itertools.product((1, 0.75, 0.6, 0.45, 0.3), shares):
             yield np.array([end, 0.2, 0.3, 0.2, 0, cases, *levels])
+        for end, package in itertools.product((1, 0.45), np.eye(levers) if levers > 1 else ()):
+            yield np.array([end, 0.2, 0.3, 0.2, 0, cases, *np.tile(package, _RUNGS)])
         # Nothing below a threshold, and above it everything, or the first lever alone.
         packages = [np.ones(levers), np.eye(levers)[0]][:levers]
         for end, first, package in itertools.product((1, 0.6), (0.2, 0.4, 0.6), packages):

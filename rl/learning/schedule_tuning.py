@@ -34,14 +34,19 @@ class _ScheduleSpace:
         )
 
     def plain_points(self) -> Iterator[np.ndarray]:
-        """Everything, half of it, or all but one lever: up to some week, and then nothing."""
+        """Everything, half of it, all but one lever, or one alone, up to some week; and nothing."""
         levers = len(self._highest)
         packages = [
             np.ones(levers),
             np.full(levers, 0.5),
             *(1 - np.eye(levers))[: levers * (levers > 1)],
         ]
-        for end, package in itertools.product((1, 0.75, 0.5, 0.25), packages):
+        alone = np.eye(levers) if levers > 2 else ()  # of two, one alone is all but the other
+        starts = [
+            *itertools.product((1, 0.75, 0.5, 0.25), packages),
+            *itertools.product((1, 0.5), alone),
+        ]
+        for end, package in starts:
             pairs = zip(package, self._knots, strict=True)
             yield np.concatenate([share * (knots <= end) for share, knots in pairs])
         yield np.zeros(sum(map(len, self._knots)))

@@ -11,7 +11,8 @@ from cmaes import CMA
 
 from rl.learning.budgets import ranking_runs, validation_runs
 from rl.learning.episode_runner import EpisodeRunner, OverflowPrice
-from rl.policies.base import Policy
+from rl.learning.pruning import pruned_rule
+from rl.policies.written import Rule
 
 _CANDIDATES = 12  # in a generation
 _GENERATIONS = 60  # beyond these, more episodes go to more seeds for each candidate
@@ -19,13 +20,13 @@ _INITIAL_STEP_SIZE = 0.2
 _SHORTLIST = 8  # of the plain rules, which are tried again on more seeds
 _FINALISTS = 3
 
-Rule = TypeVar("Rule", bound=Policy, covariant=True)
+Kind = TypeVar("Kind", bound=Rule, covariant=True)
 
 
-class Space(Protocol[Rule]):
+class Space(Protocol[Kind]):
     """A family of rules, each of which is a point in the unit cube."""
 
-    def at(self, point: np.ndarray) -> Rule:
+    def at(self, point: np.ndarray) -> Kind:
         """The rule at a point, rounded as one would publish it."""
 
     def plain_points(self) -> Iterable[np.ndarray]:
@@ -37,8 +38,8 @@ def published(share: float, highest: float) -> float:
     return min(round(share * highest * 20) / 20, highest)
 
 
-def search(runner: EpisodeRunner, space: Space[Rule], episodes: int) -> Rule:
-    """The rule with the least mean loss, within any ceiling on ICU overflow.
+def search(runner: EpisodeRunner, space: Space[Kind], episodes: int) -> Kind:
+    """The rule with the least mean loss, within any ceiling on ICU overflow, and no idle lever.
 
     Args:
         episodes: About how many to spend on the search. Validating the finalists takes more.
@@ -77,4 +78,4 @@ def search(runner: EpisodeRunner, space: Space[Rule], episodes: int) -> Rule:
     if runner.ceiling is not None:
         finalists.append(starts[0])  # the likeliest to meet the ceiling
     distinct = {repr(rule): rule for rule in map(space.at, finalists)}
-    return runner.best(list(distinct.values()), episodes)[0]
+    return pruned_rule(runner, runner.best(list(distinct.values()), episodes)[0], episodes)

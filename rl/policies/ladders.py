@@ -1,16 +1,17 @@
 """Tiered alert levels ("ladders"): a signal, thresholds with hysteresis, and measures by tier."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from abm_covid.errors import InputError
 from abm_covid.observation import Observation
-from rl.policies.base import Policy
+from rl.policies import written
+from rl.policies.tables import Row, Table
+from rl.policies.written import PER, Description, Levels, Line, Rule, in_use, least_count
 
 SIGNALS = ("cases", "admissions", "icu_admissions", "hospital", "icu", "active")
-PER = 100_000
 _GREAT_BRITAIN = 64.9e6  # people in mid-2019, rounded
 
 
@@ -23,7 +24,7 @@ class Rung(NamedTuple):
 
 
 @dataclass
-class Ladder(Policy):
+class Ladder(Rule):
     """Climbs and descends with one count per 100,000 people.
 
     Attributes:
@@ -34,6 +35,8 @@ class Ladder(Policy):
         least_stay_weeks: On a rung, before it is left either way.
         last_week: All measures end after it. The first decision is week 1.
     """
+
+    kind = "ladder"
 
     rungs: Sequence[Rung]
     signal: str = "cases"
@@ -69,6 +72,51 @@ class Ladder(Policy):
             self._rung, self._free_from = rung, observation.week + self.least_stay_weeks
         return self.rungs[rung].levels
 
+    def describe(self, people: int) -> Description:
+        """The ladder in full, with its thresholds as whole counts among so many people."""
+        last_week = self.last_week if self.last_week == math.inf else math.ceil(self.last_week)
+        steps = [
+            (least_count(rung.up, PER, people), least_count(rung.down, PER, people), rung.levels)
+            for rung in self._as_rule().rungs
+        ]
+        if last_week < 1:
+            return Description([])
+        if len(steps) == 1 or (self.least_stay_weeks <= 1 and all(x[0] == x[1] for x in steps)):
+            # Where it stands makes no difference, so the count alone finds the line.
+            rows = {up: Row(levels, 1, last_week, up) for up, _, levels in steps}
+            return Table(list(rows.values()), self.signal).describe(people)
+        lines = [Line(1, last_week, "lowest step", in_use(steps[0][2]))]
+        for up, down, levels in steps[1:]:
+            leave = f"leave below {down:,}" if down else "never leave"
+            lines.append(Line(1, last_week, f"enter at {up:,}, {leave}", in_use(levels)))
+        how = "Begin on the lowest step, and move as many steps as the count calls for."
+        if self.least_stay_weeks > 1:
+            how += f" After a move, stay at least {self.least_stay_weeks} weeks."
+        return Description(lines, written.SIGNALS[self.signal], how)
+
+    def _as_rule(self) -> Self:
+        return replace(self, rungs=[rung for rung in self.rungs if rung.up < math.inf])
+
+    def _until(self, week: int) -> Self:
+        return replace(self, last_week=min(self.last_week, week))
+
+    def _with_levels(self, change: Callable[[Levels], Levels]) -> Self:
+        rungs: list[Rung] = []
+        for rung in self.rungs:
+            levels = change(rung.levels)
+            if not rungs or in_use(levels) != in_use(rungs[-1].levels):
+                rungs.append(rung._replace(levels=levels))
+        return replace(self, rungs=rungs)
+
+    def _resume(self, levels: Levels, changed_in_week: int | None) -> None:
+        """Stand on the rung that is nearest to the levels in force."""
+        distances = [
+            sum(abs(rung.levels.get(x, 0) - levels.get(x, 0)) for x in {*levels, *rung.levels})
+            for rung in self.rungs
+        ]
+        self._rung = distances.index(min(distances))
+        self._free_from = 0 if changed_in_week is None else changed_in_week + self.least_stay_weeks
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, for JSON."""
         return {
@@ -87,21 +135,6 @@ class Ladder(Policy):
 def levers_of(ladder: Ladder) -> list[str]:
     """The levers that any rung names."""
     return list(dict.fromkeys(name for rung in ladder.rungs for name in rung.levels))
-
-
-def resume(ladder: Ladder, levels: Mapping[str, float], changed_in_week: int | None) -> None:
-    """Put a ladder on the rung that is nearest to the levels in force.
-
-    Args:
-        changed_in_week: The decision, from 0, at which those levels were set. If it is unknown,
-            the least stay is taken to be over.
-    """
-    distances = [
-        sum(abs(rung.levels.get(name, 0) - levels.get(name, 0)) for name in {*levels, *rung.levels})
-        for rung in ladder.rungs
-    ]
-    ladder._rung = distances.index(min(distances))
-    ladder._free_from = 0 if changed_in_week is None else changed_in_week + ladder.least_stay_weeks
 
 
 def brake(maxima: Mapping[str, float]) -> Ladder:

@@ -21,7 +21,8 @@ from rl.policies.features import CARE_COUNTS, COUNTS, FEATURES, Inputs
 from rl.policies.ladders import Ladder
 
 FORMAT_VERSION = 3  # a policy is written in the lowest version that holds it
-_ACTOR = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
+FIRST_LAYER, LAST_LAYER = "mlp_extractor.policy_net.0", "action_net"
+_ACTOR = (FIRST_LAYER, "mlp_extractor.policy_net.2", LAST_LAYER)
 _SEEN = ("seen_low", "seen_high")
 _DAMAGE = (OSError, ValueError, OverflowError, LookupError, TypeError, AttributeError)
 _MOST_WEIGHT_BYTES = 100_000_000  # unpacked; a thousand times a usual network's

@@ -3,15 +3,17 @@
 import copy
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from textwrap import shorten
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 from abm_covid.errors import InputError
 from abm_covid.observation import Observation
 from abm_covid.scenario.measures import MAXIMUM, GivenLevel, read_measures, split_key
 from rl.policies.base import Policy
+from rl.policies.tables import Table
+from rl.policies.written import Description, Levels, Rule
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve"
 _LENGTH = re.compile(r"\sfor\s+(\w+)\s+weeks?$", re.I)
@@ -20,17 +22,21 @@ _MOST_DIGITS = 9
 
 
 @dataclass
-class Schedule(Policy):
+class Schedule(Rule):
     """Levels by lever for each week, whatever the counts. After the last there are none."""
+
+    kind = "schedule"
 
     weeks: Sequence[Mapping[str, float]]
 
     def level(self, observation: Observation) -> Mapping[str, float]:
         return self.weeks[observation.week] if observation.week < len(self.weeks) else {}
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, for JSON."""
-        return {"weeks": self.weeks}
+    def describe(self, people: int) -> Description:
+        return Table.timetable(enumerate(self.weeks, start=1)).describe(people)
+
+    def _with_levels(self, change: Callable[[Levels], Levels]) -> Self:
+        return type(self)(list(map(change, self.weeks)))
 
 
 @dataclass
@@ -76,6 +82,9 @@ class WeeklyPlan(Policy):
 
     def level(self, observation: Observation) -> Mapping[str, float]:
         return next((levels for end, levels in self._stages if observation.week < end), {})
+
+    def _as_rule(self) -> Table:
+        return Table.timetable(self._stages)
 
     def _weeks(self, word: str) -> float:
         if word.isdecimal() and len(word) <= _MOST_DIGITS and int(word) > 0:

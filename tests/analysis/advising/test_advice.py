@@ -36,31 +36,38 @@ def study(tmp_path):
     return folder
 
 
-def set_results(study, ceiling=None, **columns):
-    """Each column by policy. Other policies gain nothing, and always overflow."""
+def set_results(study, ceiling=None, luck=0, **columns):
+    """Each column by policy. Other policies gain nothing, and always overflow.
+
+    The network's runs lie by `luck` to either side of its mean, and the others' lie on theirs.
+    """
     results = pd.read_csv(study / "results.csv")
     for name, usual in (("nhb", 0), ("icu_overflow", 1)):
         results[name] = results["policy"].map(columns.get(name, {})).fillna(usual)
     results.to_csv(study / "results.csv", index=False)
+    runs = pd.read_csv(study / "runs.csv")
+    runs["nhb"] = runs["policy"].map(results.set_index("policy")["nhb"])
+    runs["nhb"] += luck * (runs["policy"] == "adaptive") * (-1) ** runs.index
+    runs.to_csv(study / "runs.csv", index=False)
     manifest = json.loads((study / "manifest.json").read_bytes())
     manifest["scenario"]["episode"]["overflow_ceiling"] = ceiling
     (study / "manifest.json").write_text(json.dumps(manifest))
 
 
 @pytest.mark.parametrize(
-    ("ceiling", "nhb", "overflow", "reason"),
+    ("ceiling", "nhb", "luck", "overflow", "reason"),
     [
-        (None, (100, 102), (0, 1), "it gained 102.0 DALYs, and the network 100.0"),
-        (None, (100, 100.9), (0, 1), None),
-        (0.5, (100, 200), (0.5, 0.6), None),
-        (0.5, (200, 100), (0.6, 0.5), "the network broke the ceiling"),
+        (None, (100, 102), 0.01, (0, 1), "it gained 102.0 DALYs, and the network 100.0"),
+        (None, (100, 102), 50, (0, 1), None),
+        (0.5, (100, 200), 0, (0.5, 0.6), None),
+        (0.5, (200, 100), 0, (0.6, 0.5), "the network broke the ceiling"),
     ],
 )
 def test_a_network_is_outdone_by_a_clear_lead_within_the_ceiling(
-    study, ceiling, nhb, overflow, reason
+    study, ceiling, nhb, luck, overflow, reason
 ):
     nhb, overflow = (dict(zip(("adaptive", "brake"), x, strict=True)) for x in (nhb, overflow))
-    set_results(study, ceiling, nhb=nhb, icu_overflow=overflow)
+    set_results(study, ceiling, luck, nhb=nhb, icu_overflow=overflow)
     caveats = analysis.advise(study / NETWORK, counts()).summary["caveats"]
     found = [f"policy brake: {reason}" in text for text in caveats if "study chose" in text]
     assert found == [True] * bool(reason)

@@ -198,9 +198,11 @@ def test_advice_comes_from_the_recommended_policy_or_a_named_one(compared, cases
 )
 def test_a_ladder_goes_on_from_the_rung_in_force(compared, cases, in_force, schools):
     folder = compared.save("study")
-    ladder = pd.read_csv(folder / "ladders.csv")
-    ladder.loc[1:, ["up", "down"]] = [[1e6, 1], [2e6, 1]]  # only what is in force can hold it up
-    ladder.to_csv(folder / "ladders.csv", index=False)
+    stored = json.loads((folder / "policies.json").read_bytes())
+    [ladder] = [row["rule"] for row in stored["policies"] if row["policy"] == "brake"]
+    for rung, up in zip(ladder["rungs"][1:], (1e6, 2e6), strict=True):
+        rung.update(up=up, down=1)  # only what is in force can hold it up
+    (folder / "policies.json").write_text(json.dumps(stored))
     options = {"use": "brake", "as_of": "2021-08-16", "in_force": in_force, "jobs": 1}
     levels = analysis.advise(folder, cases, **options).summary["levels"]
     assert (levels["masks"], levels["schools"]) == (in_force != "none", schools)

@@ -88,9 +88,10 @@ def no_figures(monkeypatch):
     monkeypatch.setattr(writing, "_FIGURES", {})
 
 
-def test_each_cell_has_five_policies_and_zero_scores_exactly_nothing(made):
+def test_each_cell_has_six_policies_and_zero_scores_exactly_nothing(made):
     results = pd.DataFrame(made[1]["results"])
-    assert list(results["policy"]) == ["adaptive", "threshold", "fixed", "random", "zero"] * 2
+    policies = ["adaptive", "threshold", "fixed", "random", "distilled", "zero"]
+    assert list(results["policy"]) == policies * 2
     zero = results[results["policy"] == "zero"]
     assert (zero[["nhb", "nhb_low", "nhb_high", "dalys_averted", "cost"]] == 0).all(axis=None)
     nhb = results["dalys_averted"] - results["cost"] / results["wtp"]
@@ -141,7 +142,8 @@ def test_a_scenarios_name_stays_text(study):
 
 
 def test_report_rebuilds_the_same_files_without_the_model(study, copy):
-    derived = [copy / "report.html", copy / "differences.csv", copy / "figures/frontier.svg"]
+    names = ("report.html", "brief.html", "rule.toml", "differences.csv", "figures/frontier.svg")
+    derived = [copy / name for name in names]
     for file in derived:
         file.unlink()
     assert not {"mesa", "torch", "numba"} & modules_loaded_by("report", copy)
@@ -163,7 +165,7 @@ def without_last_line(data):
     ("name", "damage", "message"),
     [
         *((name, without_last_line, "is damaged") for name in ("runs", "training", "rules")),
-        ("draw_runs", without_last_line, "59 rows are not the 60"),
+        ("draw_runs", without_last_line, "71 rows are not the 72"),
         ("weekly", lambda data: data[:-6], "middle of a line"),
         ("results", lambda data: data.replace(b"nhb_low", b"low"), "no column nhb_low"),
         ("results", lambda data: data.replace(b"fixed,", b"fixed,x"), "line 4 has no valid nhb"),
@@ -181,9 +183,8 @@ def test_a_damaged_table_is_named_and_the_old_report_is_kept(study, copy, name, 
 @pytest.mark.parametrize(
     ("leads", "headline"),
     [
-        ([39, 41] * 4, "The learned policy does best."),
-        ([9, 11] * 4, "The learned policy does best, with the threshold rule close behind."),
-        ([-9, 11] * 4, "The learned policy does best, but the threshold rule is level with it."),
+        ([9, 11] * 4, "The distilled rule does best."),
+        ([-9, 11] * 4, "The distilled rule does best, but the threshold rule is level with it."),
         ([-9, -11] * 4, "The threshold rule does best."),
     ],
 )
@@ -191,7 +192,7 @@ def test_the_headline_follows_the_paired_lead(copy, no_figures, leads, headline)
     runs, results = read_csv(copy / "runs.csv"), read_csv(copy / "results.csv")
     threshold = 500 + 10 * np.tile(np.arange(8), 2)
     runs.loc[runs["policy"] == "threshold", "nhb"] = threshold
-    runs.loc[runs["policy"] == "adaptive", "nhb"] = threshold + np.tile(leads, 2)
+    runs.loc[runs["policy"] == "distilled", "nhb"] = threshold + np.tile(leads, 2)
     results["nhb"] = runs.groupby(["wtp", "policy"], sort=False)["nhb"].mean().to_numpy()
     runs.to_csv(copy / "runs.csv", index=False)
     results.to_csv(copy / "results.csv", index=False)
@@ -217,7 +218,11 @@ def test_train_and_evaluate_repeat_the_studys_cell(made, policy, tmp_path):
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
     assert "`train`" in run("report", tmp_path, code=2).stderr
     evaluated = summary("evaluate", "--policy", tmp_path, "--runs", 8, *SHORT)
-    assert evaluated["results"] == made[1]["results"][5:]
+    assert [row for row in evaluated["results"] if row["policy"] != "distilled"] == [
+        row
+        for row in made[1]["results"][6:]
+        if row["policy"] != "distilled"  # tuned on the draws
+    ]
 
 
 def test_a_users_function_is_reported_even_on_a_single_run(tmp_path):
@@ -299,3 +304,23 @@ def test_advice_warns_outside_training_and_scales_to_the_place(policy, tmp_path)
     size = (LearnedPolicy.load(policy).population + 1) ** 2 - 1
     scaled = advice(policy, tmp_path, larger, "--population", size)
     assert scaled["warnings"] == [] and scaled["level"] == pytest.approx(usual["level"])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: data[:-9], lambda data: data.replace(b'"zero"', b'"nil"'), lambda data: b"[]"],
+)
+def test_damaged_policies_are_named(copy, damage):
+    file = copy / "policies.json"
+    file.write_bytes(damage(file.read_bytes()))
+    assert f"{file} is damaged" in run("report", copy, code=2).stderr
+
+
+def test_the_rules_file_repeats_the_answers_row(made):
+    study, printed, _ = made
+    answer, options = printed["answer"], ["--baselines", "none", "--runs", 8, *SHORT]
+    again = summary("evaluate", "--policy", study / "rule.toml", *options)
+    [row] = [x for x in printed["results"] if (x["wtp"], x["policy"]) == (50_000, answer["policy"])]
+    assert (again["sd_max"], again["wtp"]) == ([0.7], [50_000])
+    assert again["results"][0]["nhb"] == pytest.approx(row["nhb"]) != 0
+    assert again["answer"]["rule"] == answer["rule"]

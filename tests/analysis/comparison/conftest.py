@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import rl
 from abm_covid import EpidemicModel, Scenario
 from analysis.cli.app import app
+from analysis.comparison.stored import StoredStudy
 from analysis.report import writing
 
 WEEKS, TAIL_WEEKS, RUNS, PEOPLE = 6, 4, 9, 600
@@ -29,6 +30,7 @@ NAMED = {
     "the learned policy": "adaptive",
     "the custom policy": "custom",
     "the threshold rule": "threshold",
+    "the distilled rule": "distilled",
     "fixed distancing": "fixed",
     "random distancing": "random",
     "no distancing": "zero",
@@ -66,12 +68,15 @@ class Study:
         table = pd.read_csv(self.out / f"{name}.csv", index_col=["sd_max", "wtp", "policy"])
         return table if key is None else table[table.index.isin([key])]
 
+    @functools.cache  # noqa: B019
     def policy(self, sd_max, wtp, name):
         if name == "adaptive":
             return rl.LearnedPolicy.load(self.out / f"policies/sd{sd_max:g}-wtp{wtp:g}")
         if name == "custom":
             exec(EASING, found := {})
             return found["easing"]
+        if name == "distilled":
+            return StoredStudy.load(self.out).entrants[sd_max, wtp][name].rule
         if name == "threshold":
             cases = self.table("results", (sd_max, wtp, name)).threshold_cases.item()
             return rl.Threshold(sd_max, int(cases))
@@ -110,6 +115,8 @@ class Study:
         ):
             runs[name] = own[column][:, :end].sum(axis=1)
             runs[f"{name}_averted"] = null[column][:, :end].sum(axis=1) - runs[name]
+        for name, column in (("all_averted", "incidence"), ("all_deaths_averted", "deaths")):
+            runs[name] = (null[column] - own[column])[:, :counted].sum(axis=1)
         runs["loss"] = runs["dalys"] + runs["cost"] / key[1]
         runs["nhb"] = runs["dalys_averted"] - runs["cost"] / key[1]
         runs["mean_level"] = own["level"][:, :WEEKS].mean(axis=1)

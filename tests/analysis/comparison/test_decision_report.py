@@ -1,7 +1,9 @@
 """Levers, hospitals, the ceiling and today's advice in a report, against runs played again."""
 
+import html
 import json
 import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -14,13 +16,22 @@ import analysis
 import rl
 from abm_covid import EpidemicModel, Scenario
 from analysis.cli.app import app
+from analysis.competitors.catalogue import COMPETITORS
 from analysis.figures.weekly import hospital_load
 from analysis.report import writing
+from analysis.report.words import sentence
 
 WEEKS, RUNS, WTP = 4, 8, 50_000
 SMALL = {"population.size": 1500, "episode.weeks": WEEKS, "episode.tail_weeks": 1}
 CITY = Scenario.load("city", SMALL | {"uncertainty": None, "care.icu_beds": 70})
 PLAN = "<b>_late"
+EASING = rl.WeeklyPlan(
+    "0.7 + masks for a week, then 0.7 + masks + schools=0.5 for a week, "
+    "then 0.7 + masks for a week, then masks"
+)
+PrintedRule = runpy.run_path(Path(__file__).parents[2] / "benchmarks/follow_brief.py")[
+    "PrintedRule"
+]
 ONE = {"jobs": 1, "runs": RUNS, "episodes": 8}
 
 
@@ -39,7 +50,7 @@ def _no_figures():
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
     out, plans = tmp_path_factory.mktemp("city") / "out", {PLAN: "none for a week, then 0.7"}
-    found = analysis.evaluate(CITY, policy=easing, plan=plans, out=out, **ONE)
+    found = analysis.evaluate(CITY, policy=EASING, plan=plans, out=out, **ONE)
     found.out = out
     return found
 
@@ -103,35 +114,27 @@ def test_leaving_out_the_tail_leaves_out_its_care_too(result):
     assert rows(result, "runs", "zero").tail_cost.any()
 
 
-def test_the_answer_says_which_measures_when_and_what_each_adds(result, tmp_path, screen_of):
+def test_the_report_says_what_each_measure_adds_to_the_answer(result, tmp_path, screen_of):
     page = page_after(result, tmp_path, nhb={"custom": 1e6})
-    said = screen_of(part(page, "In a typical outbreak", "</p>"))
+    said = screen_of(part(page, "What each contributes", "</table>"))
     lost = losses(replayed(result, lambda seen: easing(seen, "distancing")))
     lost = np.mean(lost - losses(replayed(result, easing)))
-    said.check(r"uses distancing in weeks # to #, at about # \(worth # healthy", [1, 3, 0.7, lost])
-    said.check("masks throughout, at about #", [1])
-    said.check("school closure in week #, at about #", [2, 0.5])
-    assert "little or no use of test-and-trace" in said.text
+    cost = replayed(result, easing).distancing_cost.sum().mean()
+    said.check("Distancing # # #", [0.525, cost, lost])
+    assert "Test-and-trace not used" in said.text
     assert "<b>_late" not in page and "&lt;b&gt;_late" in page
     prose = screen_of(page[page.index("<body>") :]).text
     assert not re.search(r"[a-z]\.[A-Z]|\b(nan|inf|None)\b", prose)
 
 
-def test_the_printed_ladder_is_the_one_that_was_played(result, tmp_path, screen_of):
-    page = page_after(result, tmp_path, nhb={"ladder": 1e6})
-    assert "The tuned ladder does best" in screen_of(part(page, "<h3>", "</h3>")).text
-    table = part(page, "<caption><b>The tuned ladder", "</table>")
-    rungs = []
-    for line in re.findall(r"<tr><td.*?</tr>", table, re.DOTALL):
-        words = screen_of(line).text.replace("–", "0").replace("off", "0").replace(",", "").split()
-        _, up, down, *levels = (float(word.rstrip("%")) for word in words)
-        names = ("distancing", "masks", "schools", "tracing")
-        rungs.append((up, down, dict(zip(names, np.divide(levels, 100), strict=True))))
-    caption = screen_of(table).text
-    stay, end = (re.search(rf"{w} (\d+)", caption) for w in ("for at least", "end after week"))
-    signal = rows(result, "ladders", "ladder").signal.iloc[0]
-    ladder = rl.Ladder(rungs, signal, int(stay[1]) if stay else 1, int(end[1]) if end else np.inf)
-    assert losses(replayed(result, ladder)) == pytest.approx(rows(result, "runs", "ladder").loss)
+@pytest.mark.parametrize("name", ["ladder", "schedule", "brake", "report9", "single", "distilled"])
+def test_each_printed_rule_is_the_one_that_was_played(result, tmp_path, name):
+    page = page_after(result, tmp_path, nhb={"custom": 1e6})
+    title = html.escape(sentence(COMPETITORS[name].in_words)).replace("&#x27;", "&#39;")
+    start = page.index(f"<caption><b>{title}.</b>")
+    how, _, table = page[start : page.index("</table>", start)].partition("</caption>")
+    printed = PrintedRule(f'<p class="how">{how}</p><table class="orders">{table}')
+    assert losses(replayed(result, printed)) == pytest.approx(rows(result, "runs", name).loss)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +172,7 @@ def test_the_hospital_figure_shows_every_policy_beside_the_capacity(result):
     weekly = result.tables["weekly"]
     *policies, capacity = hospital_load(weekly, beds={"icu": 1}).axes[2].lines
     assert list(capacity.get_ydata()) == [1, 1] and len(policies) == weekly.policy.nunique()
-    assert list(policies[-1].get_ydata()) == list(rows(result, "weekly", "zero").icu)
+    assert list(policies[-1].get_ydata()) == list(rows(result, "weekly", "zero").icu_needed)
 
 
 def test_from_today_the_report_opens_with_this_week(tmp_path, screen_of):
@@ -183,15 +186,16 @@ def test_from_today_the_report_opens_with_this_week(tmp_path, screen_of):
     assert page.index('id="today"') < page.index('id="answer"')
     said = screen_of(part(page, "<h2>", "<ul>"))
     said.check("This week: # July # to # August #", [26, 2021, 1, 2021])
-    said.check("worth # On top of whatever is in force, add distancing", [WTP])
+    said.check("worth # This week, add distancing. That is on top of whatever is in force", [WTP])
     said.check("Add distancing at #: # of people", [0.4, 0.4])
     said.check("runs from #, which is carrying on as now, to #", [0, 1])
     said.check("in # weeks of decisions and the # after", [WEEKS, 1])
     both = means.loc[["custom", "zero"]]
     said.check("Infections # #", both.infections + both.tail_infections)
     said.check("Deaths # #", both.deaths + both.tail_deaths)
-    titles = ("admissions", "no bed", "beds in use", "overflows", r"DALYs\)", "Cost")
-    columns = ("admissions", "turned_away", "peak_icu", "icu_overflow", "dalys", "total_cost")
+    titles = ("needing hospital", "no bed", "beds needed", "overflows", r"DALYs\)", "Cost")
+    columns = ("admissions_needed", "turned_away", "peak_icu_needed", "icu_overflow", "dalys")
+    columns += ("total_cost",)
     titles, columns = (*titles, "not counted"), (*columns, "unasked_cost")
     for title, column in zip(titles, columns, strict=True):
         said.check(f"{title} # #", both[column])

@@ -16,13 +16,14 @@ from abm_covid import EpidemicModel, InputError, Scenario
 from analysis.advising.advisers import read_adviser
 from analysis.cli.app import app
 from analysis.comparison.groups import fifths
-from analysis.comparison.stored import StoredStudy
 from analysis.health_economics.equity import FIFTHS, equivalent_health, weighted_benefits
 from analysis.report import writing
 from analysis.report.brief import Brief
 from analysis.report.words import rough
 from rl import attribution
 from rl.episodes import played
+from rl.policies.rule_files import read_rule, to_toml
+from rl.policies.tables import Row, Table
 
 NAMES = ["=cmd()", "<b>east</b>", "007"]
 SMALL = {"runs": 3, "draws": 2, "runs_per_draw": 2, "jobs": 1}
@@ -151,7 +152,7 @@ def test_a_gain_counts_for_more_among_the_worst_off():
 
 def test_the_brief_is_short_plain_and_has_the_tables_figures(study):
     result, out = study
-    text, best = words_of(out / "brief.html"), result.summary["best"][0]["policy"]
+    text, best = words_of(out / "brief.html"), result.summary["answer"]["policy"]
     assert len(text.split()) <= 400
     assert not re.search(r"adaptive|carry_on|DALY|WTP|level \d|\w\.\w+_\w+|Australia", text)
     runs = result.tables["draw_runs"].set_index("policy").loc[best]
@@ -160,58 +161,22 @@ def test_the_brief_is_short_plain_and_has_the_tables_figures(study):
     assert str(result).splitlines()[-1] == f"The brief: {out / 'brief.html'}"
 
 
-def test_a_brief_that_would_be_too_long_gives_less_detail(study, tmp_path, monkeypatch):
+def test_a_brief_that_would_be_too_long_gives_less_detail_but_its_whole_rule(
+    study, tmp_path, monkeypatch
+):
     monkeypatch.setattr(writing, "_write_figures", lambda *_: {})
     page = shutil.copytree(study[1], tmp_path / "copy") / "brief.html"
 
-    def length_with(words):
+    def text_with(words):
         monkeypatch.setattr(Brief, "cautions", ["word " * words])
         assert CliRunner().invoke(app, ["report", str(page.parent)]).exit_code == 0
-        return len(words_of(page).split())
+        return words_of(page)
 
-    room = 401 - length_with(1)
-    assert length_with(room) == 400
-    assert length_with(room + 1) < 400
-
-
-def brief_of(study, policy, other, deaths, tail_deaths):
-    """The brief if the plan had so many more deaths in each draw, and cost $7,000 more."""
-    stored = StoredStudy.load(study[1])
-    runs = stored.tables["draw_runs"]
-    is_plan, draw = runs["policy"] == "one", runs["draw"] - runs["draw"].min()
-    runs["deaths"] = 100 + 50 * draw + is_plan * np.take(deaths, draw)
-    runs["tail_deaths"] = 100 + is_plan * np.take(tail_deaths, draw)
-    runs["total_cost"] = np.where(is_plan, 9000, 2000)
-    brief = Brief(stored)
-    shared = ("rows", "total", "samples", "wtp", "best_if_worth", "standing", "wrong_in")
-    brief.answer = SimpleNamespace(
-        **{name: getattr(brief.answer, name) for name in shared},
-        policy=policy,
-        versus=other,
-        leads={other: {"share_ahead": 0.5}},
-    )
-    return brief
-
-
-@pytest.mark.parametrize(("policy", "other"), [("one", "zero"), ("zero", "one")])
-def test_the_brief_says_what_is_gained_and_what_is_given_up(study, policy, other):
-    brief = brief_of(study, policy, other, [-40, -40], [10, 10])
-    lives, money = ("fewer", "more") if policy == "one" else ("more", "less")
-    assert f"about 30 {lives} deaths and $7,000 {money} cost" in brief.confidence
-    assert "1 of 2 simulations" in brief.confidence
-    assert "later wave" not in " ".join([brief.confidence, *brief.doubts])
-
-
-def test_the_brief_claims_no_lives_that_chance_could_explain(study):
-    brief = brief_of(study, "one", "zero", [-50, 30], [0, 0])
-    assert "no clear difference in deaths" in brief.confidence
-
-
-def test_the_brief_says_when_lives_are_saved_only_in_the_later_wave(study):
-    brief = brief_of(study, "one", "zero", [60, 60], [-70, -70])
-    assert "about 10 fewer deaths" in brief.confidence
-    assert "Before the later wave, it means about 60 more deaths." in brief.confidence
-    assert "later wave" in brief.doubts[0]
+    room = 401 - len(text_with(1).split())
+    full, terse = text_with(room), text_with(room + 1)
+    assert len(terse.split()) < len(full.split()) == 400
+    rules = [x.rpartition("word ")[2].partition("What to expect")[0] for x in (full, terse)]
+    assert rules[0] == rules[1]
 
 
 @pytest.mark.parametrize(
@@ -223,10 +188,9 @@ def test_the_brief_says_when_lives_are_saved_only_in_the_later_wave(study):
     ],
 )
 def test_the_brief_names_a_district_only_if_it_pays_clearly_more(study, costs, said):
-    brief = Brief(StoredStudy.load(study[1]))
     groups = {"by": ["age", *["district"] * 3], "group": ["0 to 9", *NAMES], "gain_days": 1}
     table = pd.DataFrame(groups | {"cost": [1, *costs]})
-    brief.answer = SimpleNamespace(by_group=table, acting="one", policy="one", equity=[])
+    brief = Brief(SimpleNamespace(study=study[0]._study, by_group=table, acts=True))
     assert brief.who[-1] == said
 
 
@@ -241,7 +205,10 @@ def test_advice_from_today_is_worded_by_district_or_says_that_it_was_not_told(
     monkeypatch.setattr(writing, "_write_figures", lambda *_: {})
     cases = pd.DataFrame({"date": pd.date_range("2021-07-01", periods=28), "cases": 4})
     how = {"as_of": "2021-07-29", "baselines": "none", "set": {"observed.cases": cases}} | SMALL
-    plan = ["0.7 in 007 + masks"]
+    plan = ["0.7 in =cmd() + masks"]
+    how["set"] |= {"economics.weekly_cost_per_person": 0, "levers.masks.weekly_cost_per_person": 0}
+    how["set"] |= {"uncertainty": None}
+    del how["draws"], how["runs_per_draw"]
     told = analysis.evaluate(scenario, plan=plan, in_force="0.5 in 007", **how, out=tmp_path / "a")
     weeks = told.tables["districts"].query("policy == 'carry_on'")
     assert weeks.groupby("district")["distancing_level"].mean().to_dict() == {
@@ -250,6 +217,8 @@ def test_advice_from_today_is_worded_by_district_or_says_that_it_was_not_told(
     changes = {row["lever"]: row["before"] for row in told.summary["advice"][0]["changes"]}
     assert (changes["distancing"], changes["distancing in 007"]) == (0, 0.5)
     assert "not told" not in words_of(tmp_path / "a/brief.html")
+    headline = "This week, lift distancing in 007; tighten distancing in =cmd() and masks."
+    assert headline in words_of(tmp_path / "a/brief.html")
     assert "On 5 August 2021" in words_of(tmp_path / "a/brief.html")
     analysis.evaluate(scenario, plan=plan, **how, out=tmp_path / "b")
     assert "Read this first. We were not told" in words_of(tmp_path / "b/brief.html")[:100]
@@ -324,3 +293,20 @@ def test_the_rule_by_district_and_uniform_can_be_asked_as_they_competed(study):
 def test_cases_that_fit_no_district_are_refused(study, cases, message):
     with pytest.raises(InputError, match=message):
         analysis.advise(study[1], cases, use="adaptive")
+
+
+def test_a_plan_by_district_is_asked_without_its_scenario_by_date_or_by_week(study):
+    weekly = pd.DataFrame({"week": [0]} | dict.fromkeys(rl.Observation._fields[1:], 0))
+    weekly = weekly.assign(masks_level=0, schools_level=0, tracing_level=0)
+    dated = cases_by_district({"007": 3, "=cmd()": 1})
+    for counts, how in [(weekly, {}), (dated, {"week": 0})]:
+        table = analysis.advise(study[1], counts, use="one", jobs=1, **how).tables["districts"]
+        assert list(table["next_masks_level"]) == [float(name == "007") for name in NAMES]
+
+
+def test_a_rules_file_by_district_is_asked_with_each_ones_cases(study, tmp_path):
+    file = shutil.copytree(study[1], tmp_path / "copy") / "rule.toml"
+    rule = Table([Row({"masks": 1}, at_least=2000)], "cases", 100_000, by_district=True)
+    file.write_text(to_toml(rule, read_rule(file).made_for, []))
+    advice = analysis.advise(file, cases_by_district({"007": 3, "=cmd()": 1}), week=1, jobs=1)
+    assert list(advice.tables["districts"]["next_masks_level"]) == [0, 0, 1]  # 24 cases in 1,000

@@ -8,6 +8,7 @@ import rl
 from abm_covid import EpidemicModel, Scenario
 from analysis.comparison.playing import World, play_policies
 from analysis.execution import Recipe, Workers
+from rl.policies.rules import Without
 
 WEEKS, PEOPLE = 5, 1200
 CITY = Scenario.load(
@@ -53,7 +54,7 @@ def test_a_comparison_names_its_rules_and_measures_each_lever_by_its_absence():
     results = found["results"].set_index("policy")
     assert (
         " ".join(results.index[2:])
-        == "ladder schedule brake report9 single threshold fixed random zero"
+        == "ladder schedule brake report9 single threshold fixed random distilled zero"
     )
     assert results.tracing_level.to_dict() == {name: name != "zero" for name in results.index}
     assert np.allclose(results.reward, -results.dalys)
@@ -68,3 +69,29 @@ def test_the_best_policy_has_contributions_whichever_it_is():
     scenario = CITY.updated(free | {"levers.decided": ["distancing", "masks"]})
     found = compared(scenario, 1e12)  # at this WTP, everything at its maximum cannot be beaten
     assert set(found["contributions"].policy) == {"custom", "ladder", "fixed"}
+
+
+def test_a_lever_that_is_already_off_is_not_left_out_again(monkeypatch):
+    left_out, start = set(), Without.start
+    monkeypatch.setattr(Without, "start", lambda x, *a: left_out.add(x.lever) or start(x, *a))
+    how = {"set": {"uncertainty": None}, "baselines": "none", "runs": 2, "jobs": 1}
+    lost = analysis.evaluate(CITY, plan="0.5 + masks", **how).tables["contributions"]
+    assert left_out == {"distancing", "masks"}
+    assert lost.set_index("lever").nhb_lost["schools"] == 0
+
+
+def test_with_beds_for_all_the_need_is_the_use_and_with_none_it_is_still_counted():
+    def care(beds):
+        scenario = CITY.updated(
+            {"care.ward_beds": beds, "care.icu_beds": beds, "disease.severity": 3}
+        )
+        how = {"label": "", "tail": True}
+        return play_policies(Recipe(scenario), {"p": PLAN}, [World([4, 5])], Workers(1), **how)[
+            "p"
+        ].care
+
+    ample, none = care(100_000), care(0)
+    for name in ("admissions", "hospital", "icu"):
+        assert ample[name].any() and np.array_equal(ample[f"{name}_needed"], ample[name])
+        assert not none[name].any() and none[f"{name}_needed"].any()
+    assert np.array_equal(none["admissions_needed"], none["turned_away"])

@@ -3,7 +3,7 @@ import itertools
 import pandas as pd
 import pytest
 
-from analysis.comparison.simple_rule import fit_rule
+from analysis.comparison.simple_rule import clauses, fit_rule
 from analysis.report.words import clause
 from rl import Observation
 
@@ -15,7 +15,7 @@ def fit(choose):
 
 
 def in_words(rule):
-    return {clause(each._asdict()): each.level for each in rule.clauses}
+    return {clause(row): row["level"] for row in clauses(rule).to_dict("records")}
 
 
 def test_a_rule_of_weeks_and_cases_is_recovered_exactly():
@@ -30,7 +30,8 @@ def test_a_rule_of_weeks_and_cases_is_recovered_exactly():
         "from week 9": 0,
     }
     for week, active in itertools.product([0, 7, 8, 400], [0, 3, 4, 10**6]):
-        assert rule.level(Observation(week, 0, 0, active, 0, 0, 0)) == choose(week, active)
+        levels = rule.level(Observation(week, 0, 0, active, 0, 0, 0))
+        assert levels == {"distancing": choose(week, active)}
 
 
 def test_a_steady_policy_needs_one_clause_and_is_not_rounded_above_itself():
@@ -40,5 +41,5 @@ def test_a_steady_policy_needs_one_clause_and_is_not_rounded_above_itself():
 
 def test_a_smooth_policy_becomes_four_steps():
     rule, error = fit(lambda week, active: active / 20)
-    assert [each.level for each in rule.clauses] == [0.1, 0.35, 0.6, 0.85]
+    assert list(clauses(rule)["level"]) == [0.1, 0.35, 0.6, 0.85]
     assert error == pytest.approx(0.06)

@@ -11,13 +11,14 @@ from analysis.health_economics.intervals import interval
 
 
 def test_every_run_and_mean_is_a_sum_of_days(study):
-    for key in study.keys[-5:]:
+    for key in study.keys[-6:]:
         runs, stored = study.runs(key).astype(float), study.table("runs", key)
+        runs = runs.drop(columns=["all_averted", "all_deaths_averted"])  # no table has these
         assert stored[runs.columns].to_numpy(float) == pytest.approx(runs.to_numpy(), abs=1e-6), key
         means = study.table("results", key).iloc[0]
         assert list(means[runs.columns]) == pytest.approx(list(runs.mean()), abs=1e-6)
         assert (means.nhb_low, means.nhb_high) == pytest.approx(interval(runs.nhb))
-    assert study.runs(study.keys[-3]).deaths_averted.any()
+    assert study.runs(study.keys[-4]).deaths_averted.any()
 
 
 def test_every_week_is_a_mean_within_the_middle_95_percent_of_runs(custom):
@@ -50,7 +51,7 @@ def test_every_week_is_a_mean_within_the_middle_95_percent_of_runs(custom):
 
 
 def test_draws_count_the_tail_only_if_it_is_charged(study):
-    keys = study.keys[-5:]
+    keys = study.keys[-6:]
     best = max(map(study.drawn, keys), key=np.mean)
     for key in keys:
         nhb, stored = study.drawn(key), study.table("draw_runs", key)
@@ -64,7 +65,7 @@ def test_draws_count_the_tail_only_if_it_is_charged(study):
 
 
 def test_a_tie_is_not_counted_as_ahead(learned):
-    for key in learned.keys[-10:]:
+    for key in learned.keys[-12:]:
         for row in learned.table("differences", key).itertuples():
             gap = learned.runs(key).nhb - learned.runs((*key[:2], row.versus)).nhb
             assert row.share_ahead == pytest.approx(np.mean(gap > 1e-9))
@@ -101,7 +102,7 @@ def test_each_cells_threshold_is_tuned_for_its_own_price(learned):
 
 
 def test_dalys_by_cause_and_age_are_sums_of_the_infection_log(study):
-    key, (weeks, tail_weeks, runs, _) = study.keys[-3], study.sizes
+    key, (weeks, tail_weeks, runs, _) = study.keys[-4], study.sizes
     model, logs = study.model(), []
     for seed in study.seeds:
         rl.play(model, study.policy(*key), seed, tail=study.charged)
@@ -117,3 +118,20 @@ def test_dalys_by_cause_and_age_are_sums_of_the_infection_log(study):
     }
     assert stored.groupby("cause").dalys.sum().to_dict() == pytest.approx(causes, rel=1e-5)
     assert stored.dalys_averted.sum() == pytest.approx(study.runs(key).dalys_averted.mean())
+
+
+def test_weeks_causes_and_groups_over_the_draws_are_sums_of_the_draws_days(study):
+    key, weeks = study.keys[-4], study.sizes[0]
+    kappas = pd.read_csv(study.out / "draws.csv")["disease.kappa"]
+    seeds = study.table("draw_runs", key).groupby("draw").seed.agg(tuple)
+    drawn = [
+        study.weeks(key, s, **{"disease.kappa": k}) for s, k in zip(seeds, kappas, strict=True)
+    ]
+    cases, dalys = (np.vstack([own[name] for own in drawn]) for name in ("cases", "expected_dalys"))
+    expected = dalys[:, : None if study.charged else weeks].sum(axis=1).mean()
+    assert list(study.table("expected_weekly", key).cases) == pytest.approx(
+        cases[:, :weeks].mean(0)
+    )
+    assert study.table("expected_causes", key).dalys.sum() == pytest.approx(expected, rel=1e-5)
+    assert study.table("expected_groups", key).dalys.sum() == pytest.approx(expected, rel=1e-5)
+    assert expected != pytest.approx(study.table("results", key).dalys.item(), rel=1e-3)

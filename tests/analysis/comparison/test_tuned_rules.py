@@ -58,7 +58,8 @@ def test_no_ladder_is_tuned_on_a_seed_that_it_is_judged_on(job, monkeypatch):
     short = {"levers.decided": ["distancing", "masks"], "episode.weeks": 2}
     tables = job(NO_BEDS, set=short, plan="0.5", runs=10, episodes=8, jobs=1).tables
     judged = set().union(*(met[seed] for seed in tables["runs"]["seed"]))
-    assert len(judged) <= tables["ladders"]["policy"].nunique() == 4
+    ladders = set(tables["ladders"]["policy"])
+    assert len(judged) <= len(ladders) and len(ladders - {"distilled"}) == 4
     assert 100 < sum(map(len, met.values())) < 400  # tuned, and on no more than was asked
 
 

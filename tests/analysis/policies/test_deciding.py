@@ -162,6 +162,9 @@ def test_advice_says_when_the_networks_study_chose_another_policy(decided, netwo
     results.loc[results["policy"] == "adaptive", "nhb"] = network_nhb
     results.loc[results["policy"] == "brake", "nhb"] = 1e5
     results.to_csv(folder / "results.csv", index=False)
+    runs = pd.read_csv(folder / "runs.csv")
+    runs["nhb"] = runs["policy"].map(results.set_index("policy")["nhb"])
+    runs.to_csv(folder / "runs.csv", index=False)
     [policy] = (folder / "policies").iterdir()
     caveats = analysis.advise(policy, CASES, jobs=1).summary["caveats"]
     assert ["chose the policy brake" in text for text in caveats] == [True] * warned

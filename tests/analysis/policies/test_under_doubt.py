@@ -41,10 +41,14 @@ def test_the_stress_table_is_each_worlds_loss_and_regret(study):
     result, out = study
     stress = result.tables["stress"].set_index(["world", "policy"])
     late = CITY.updated({"vaccination.delay_days": 84})
-    seed = int(result.tables["runs"]["seed"].iloc[0])
-    played = rl.play(EpidemicModel(late), rl.Fixed(0), seed, tail=True)
-    rows = stress.loc["the vaccines come twelve weeks late"]
-    assert rows["loss"]["zero"] == pytest.approx(loss_of([*played.weeks, played.tail], 50_000))
+    for world, scenario in (
+        ("nothing changes", CITY),
+        ("the vaccines come twelve weeks late", late),
+    ):
+        seeds = result.tables["runs"]["seed"].unique().tolist()
+        runs = [rl.play(EpidemicModel(scenario), rl.Fixed(0), seed, tail=True) for seed in seeds]
+        loss, rows = np.mean([loss_of([*x.weeks, x.tail], 50_000) for x in runs]), stress.loc[world]
+        assert rows["loss"]["zero"] == pytest.approx(loss)
     assert list(rows["regret"]) == pytest.approx(list(rows["loss"] - rows["loss"].min()))
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "When it would be wrong" in page and "The tuned schedule." in page

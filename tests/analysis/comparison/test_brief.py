@@ -1,0 +1,433 @@
+"""The brief prints one policy in full, and all that it says is true of that policy."""
+
+import json
+import runpy
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import analysis
+import rl
+from abm_covid import EpidemicModel, InputError, Lever, Scenario
+from abm_covid.decisions import by_district
+from abm_covid.observation import DistrictCounts
+from analysis.comparison.stored import StoredStudy
+from analysis.competitors.catalogue import COMPETITORS, Competitor, Look
+from analysis.report import writing
+from analysis.report.answer import Answers
+from analysis.report.brief import Brief
+from analysis.report.printing import PrintedRule
+from analysis.report.words import rough
+from rl.episodes import loss_of
+from rl.policies.local import LocalSchedule
+from rl.policies.tables import Exit, Row, Table
+from rl.policies.written import Description, Line, Rule, as_rule
+
+READER = runpy.run_path(Path(__file__).parents[2] / "benchmarks/follow_brief.py")
+PARTS = jinja2.Environment(loader=jinja2.PackageLoader("analysis.report"), autoescape=True)
+PARTS.filters |= dict.fromkeys(("colour", "label", "level", "money", "figure", "interval"), str)
+PARTS.filters |= dict.fromkeys(("percent", "named", "listed"), str)
+LEVERS = ("distancing", "masks", "schools", "tracing", "air_filters")
+DISTRICTS = ("north", "south", "007")
+WEEKS, WTP = 4, 50_000
+SMALL = {"population.size": 1500, "episode.weeks": WEEKS, "episode.tail_weeks": 2}
+CITY = Scenario.load("city", SMALL | {"seeding.daily_mean": 2})
+KNOWN = CITY.updated({"uncertainty": None})
+FREE = {"economics.weekly_cost_per_person": 0, "levers.masks.weekly_cost_per_person": 0}
+PLANS = {"baselines": "none", "jobs": 1}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_figures():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writing, "_write_figures", lambda *_: {})
+        yield
+
+
+def page_of(out):
+    return (out / "brief.html").read_text(encoding="utf-8")
+
+
+def text_of(out):
+    return READER["text_of"](page_of(out).partition("<body>")[2])
+
+
+def printed(policy, weeks=30, people=1000):
+    """The part of a brief that prints a policy."""
+    scenario = CITY.model_copy(update={"episode": CITY.episode.model_copy(update={"weeks": weeks})})
+    rule = PrintedRule.of(as_rule(policy), scenario, people)
+    table = PARTS.get_template("parts.html").module.rule_table(rule)
+    return f'<p class="how">{rule.how}</p>{table}'
+
+
+def decisions(policy, counts, people=1000):
+    """Each lever's level in each district, week by week. The districts' counts differ."""
+    policy.start(0, people)
+    found, sizes = [], np.array([500, 300, 200])
+    for week, count in enumerate(counts):
+        seen, local = rl.Observation(week, count, 0, count, 0, 0, 0.0), np.full(3, count // 3)
+        seen.month_cases = seen.admissions = seen.icu = count
+        seen.vaccinated = week / 40
+        seen.districts = DistrictCounts(DISTRICTS, sizes, local, local, 2 * local, local, local, {})
+        levels = by_district(policy.level(seen), LEVERS, DISTRICTS)
+        found.append([list(own) for own in levels.values()])
+    return np.array(found)
+
+
+levels = st.one_of(st.sampled_from([0, 0.3, 0.62, 1]), st.floats(0, 1).map(lambda x: round(x, 7)))
+keys = st.tuples(st.sampled_from(LEVERS), st.sampled_from(["", *(f" in {x}" for x in DISTRICTS)]))
+packages = st.dictionaries(st.sampled_from(LEVERS), levels, max_size=3)
+counts = st.lists(st.integers(0, 60), min_size=30, max_size=30)
+PROPERTY = settings(max_examples=150, deadline=None, derandomize=True)
+
+
+@st.composite
+def plans(draw):
+    stages = draw(st.lists(st.dictionaries(keys, levels, max_size=6), min_size=1, max_size=6))
+    texts = []
+    for number, stage in enumerate(stages, start=1):
+        measures = [f"{lever}={level:.7f}{where}" for (lever, where), level in stage.items()]
+        goes_on = number == len(stages) and draw(st.booleans())
+        length = "" if goes_on else f" for {draw(st.integers(1, 12))} weeks"
+        texts.append((" + ".join(measures) or "none") + length)
+    return rl.WeeklyPlan(", then ".join(texts))
+
+
+@PROPERTY
+@given(plans())
+def test_any_plans_description_parsed_back_is_that_plan(plan):
+    read_back = READER["PrintedRule"](printed(plan))
+    assert np.array_equal(decisions(read_back, [0] * 30), decisions(plan, [0] * 30))
+    assert not decisions(read_back, [0] * 40)[30:].any()
+
+
+@st.composite
+def rules(draw):
+    thresholds = st.lists(st.floats(0, 6000), min_size=1, max_size=3, unique=True).map(sorted)
+    steps = [(cut, draw(packages)) for cut in draw(thresholds)]
+    kind = draw(st.sampled_from(["ladder", "table", "by district", "tiers"]))
+    if kind == "ladder":
+        rungs = [(up, up * draw(st.sampled_from([0, 0.4, 1])), x) for up, x in steps]
+        signal = draw(st.sampled_from(["cases", "active", "admissions", "icu"]))
+        return rl.Ladder(rungs, signal, draw(st.integers(1, 3)), draw(st.integers(0, 40)))
+    steps = list({round(cut, 1): package for cut, package in steps}.items())
+    if kind == "tiers":
+        shares = {lever: draw(st.sampled_from([0, 0.5, 1])) for lever in LEVERS}
+        return LocalSchedule([x for _, x in steps for _ in range(3)], steps[0][0] + 1, shares)
+    rows = [Row(x, 2, 9, cut) for cut, x in steps] + [Row(draw(packages), 12)]
+    exits = st.builds(
+        Exit, st.integers(1, 100).map(lambda x: x / 100), packages, st.integers(1, 40)
+    )
+    signal = draw(st.sampled_from(["cases", "month_cases"]))
+    return Table(rows, signal, 100_000, kind != "table", draw(st.none() | exits))
+
+
+@PROPERTY
+@given(rules(), counts)
+def test_any_rule_followed_as_printed_decides_as_the_rule_does(rule, weekly):
+    read_back = READER["PrintedRule"](printed(rule))
+    assert decisions(read_back, weekly) == pytest.approx(decisions(rule, weekly), abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("plan", "lines"),
+    [
+        (
+            "0.7 for 4 weeks, then none for 10 weeks, then 0.7 for 2 weeks",
+            "1–4 lockdown (distancing 70%) 5–14 none 15–16 lockdown (distancing 70%) 17 on none",
+        ),
+        (
+            "0.7 for 2 weeks, then 0.3",
+            "1–2 lockdown (distancing 70%) 3–30 some venues shut (distancing 30%) 31 on none",
+        ),
+        ("0.62", "1–30 lockdown (distancing 62%) 31 on none"),
+        ("masks + masks=0 in north", "1–30 no masks in north; masks elsewhere 31 on none"),
+    ],
+)
+def test_a_plan_is_printed_stage_by_stage(plan, lines):
+    assert READER["text_of"](printed(rl.WeeklyPlan(plan))) == f"Weeks Orders {lines}"
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    out = tmp_path_factory.mktemp("brief")
+    how = {"episodes": 24, "runs": 2, "draws": 5, "baselines": "schedule", "jobs": 1}
+    return analysis.study(CITY, wtp=300_000, **how, out=out), out
+
+
+def test_the_page_followed_as_printed_gives_each_of_its_figures(study):
+    result, out = study
+    page, text, answer = page_of(out), text_of(out), result.summary["answer"]
+    stored = result.tables["draw_runs"].query("policy == @answer['policy']")
+    drawn, runs = result.tables["draws"].set_index("draw"), []
+    for draw, seed in zip(stored["draw"], stored["seed"], strict=True):
+        model = EpidemicModel(CITY.updated({"uncertainty": None, **drawn.loc[draw].to_dict()}))
+        for name, policy in (("advice", READER["PrintedRule"](page)), ("none", rl.Fixed(0))):
+            run = rl.play(model, policy, seed, tail=True)
+            weeks = [*run.weeks, run.tail]
+            runs.append(
+                {"draw": draw, "policy": name, "loss": loss_of(weeks, answer["wtp"])}
+                | {"deaths": sum(x.deaths for x in weeks), "cases": run.weeks[-1].cases}
+            )
+    means = pd.DataFrame(runs).groupby("policy").mean()
+    gain = means["loss"]["none"] - means["loss"]["advice"]
+    promised = READER["promise"](page)
+    assert promised == pytest.approx(
+        [300_000, gain, answer["gain_low"], answer["gain_high"]], rel=0.006, abs=0.006
+    )
+    assert answer["gain"] == pytest.approx(gain) != 0
+    assert f"Deaths {rough(means['deaths']['advice'])} " in text
+    chart = result.plot("at_a_glance").axes[0].lines
+    assert [line.get_ydata()[-1] for line in chart] == pytest.approx(list(means["cases"]))
+    assert f" {gain:.3g} " in next(x for x in str(result).splitlines() if answer["policy"] in x)
+
+
+def test_the_page_names_what_goes_on_without_it_and_gives_the_need_for_beds(study):
+    result, out = study
+    text, runs = text_of(out), result.tables["draw_runs"].set_index("policy")
+    assert "This advice Isolation and quarantine alone" in text
+    assert "70% of the ill isolate, 50% of their households quarantine" in text
+    assert "people distance unasked" in text
+    own = runs.loc[result.summary["answer"]["policy"]]
+    assert own["admissions_needed"].mean() > own["admissions"].mean()
+    assert f"People needing hospital {rough(own['admissions_needed'].mean())} " in text
+    assert f"Chance intensive care overflows {own['icu_overflow'].mean():.0%} " in text
+
+
+def with_runs(result, **tables):
+    """The main answer, if some columns of the runs were these. Each is a function of the table."""
+    files = {name: table.copy() for name, table in result._tables.items()}
+    for name, columns in tables.items():
+        files[name] = files[name].assign(**columns)
+    return Answers(StoredStudy.of(result._manifest, files, result._files["policies.json"])).main
+
+
+def by_policy(usual=0, **values):
+    """A column with these values for each policy's runs, in turn."""
+
+    def column(table):
+        turns = table.groupby(table.filter(["policy", "world"]).columns.tolist()).cumcount()
+        own = (np.ravel(values.get(name, usual)) for name in table["policy"])
+        return [float(x[turn % len(x)]) for x, turn in zip(own, turns, strict=True)]
+
+    return column
+
+
+@pytest.mark.parametrize(
+    ("network", "said"), [([150, 150, 151, 151], True), ([20, 20, 300, 300], False)]
+)
+def test_a_network_gets_one_line_and_only_if_it_is_clearly_better(study, network, said):
+    answer = with_runs(study[0], draw_runs={"nhb": by_policy(distilled=100, adaptive=network)})
+    assert (answer.policy, answer.leader["policy"]) == ("distilled", "adaptive")
+    line = "A computer policy gains 50.4 more healthy years, but needs “abm-covid advise” run"
+    assert (Brief(answer).better or "").startswith(line) == said
+
+
+@pytest.mark.parametrize(
+    ("deaths", "later", "said"),
+    [
+        ([-40], [10], "about 30 fewer deaths and $7,000 more cost"),
+        ([-50, -50, 30, 30], [0], "no clear difference in deaths and"),
+        ([60], [-70], "about 10 fewer deaths (before the later wave, about 60 more deaths)"),
+    ],
+)
+def test_the_brief_says_what_is_gained_and_what_is_given_up(study, deaths, later, said):
+    columns = {"deaths": by_policy(distilled=deaths), "tail_deaths": by_policy(distilled=later)}
+    columns |= {"total_cost": by_policy(2000, distilled=9000), "nhb": by_policy(distilled=5)}
+    assert said in Brief(with_runs(study[0], draw_runs=columns)).confidence
+
+
+def test_a_close_call_is_about_value_and_not_about_lives(study):
+    columns = {
+        "deaths": by_policy(distilled=-71),
+        "tail_deaths": by_policy(),
+        "nhb": by_policy(distilled=[90, 90, -80, -80]),
+    }
+    brief = Brief(with_runs(study[0], draw_runs=columns))
+    assert "about 71 fewer deaths" in brief.confidence
+    assert brief.cautions == [
+        "This is a close call: once its cost is set against health, isolation and quarantine "
+        "alone may be as good value."
+    ]
+
+
+@pytest.fixture(scope="module")
+def two_plans():
+    return analysis.evaluate(KNOWN, plan={"a": "0.7", "b": "masks"}, runs=5, **PLANS)
+
+
+@pytest.mark.parametrize(
+    ("unchanged", "severe", "blamed"),
+    [
+        ([-10, -11], [30, 31], True),
+        ([-10, -11], [30, -25, 40], False),  # ahead on average, by luck
+        ([30, 31], [60, 62], False),  # ahead without the change too
+        ([1, 30, 2, -9, 28], [12, 13, 12, 13, 12], False),  # ahead, but by no more than before
+    ],
+)
+def test_a_world_is_blamed_only_if_it_clearly_puts_a_rival_ahead(
+    two_plans, unchanged, severe, blamed
+):
+    def stressed(table):
+        usual, changed = (by_policy(-99, custom=0, b=x)(table) for x in (unchanged, severe))
+        return np.where(table["world"] == "the disease is twice as severe", changed, usual)
+
+    answer = with_runs(
+        two_plans,
+        results={"nhb": by_policy(custom=1)},
+        runs={"nhb": by_policy(-99, custom=0, b=unchanged)},
+        stress_runs={"nhb": stressed},
+    )
+    said = "If the disease is twice as severe, the plan “b” does better by 30.4 healthy years."
+    assert list(map(Brief(answer).what_if, answer.stresses)) == [said] * blamed
+
+
+def test_one_run_blames_no_world():
+    answer = analysis.evaluate(KNOWN, plan=["0.7", "masks"], runs=1, **PLANS)._answers.main
+    assert answer.stresses == answer.what_ifs == []
+
+
+def test_in_the_demo_what_matters_most_is_how_illness_is_counted():
+    demo = {"policy": rl.Threshold(0.7, 3), "wtp": 10_000, "runs": 40, **PLANS}
+    brief = Brief(analysis.evaluate(**demo)._answers.main)
+    other = analysis.evaluate(set={"economics.illness": "by_severity"}, **demo)
+    first = brief.answer.what_ifs[0]
+    assert brief.doubts[0].startswith("If illness is counted by its severity, the gain falls to")
+    assert first.gain == pytest.approx(other.summary["results"][0]["nhb"], abs=1e-3)
+    sizes = [what_if.size for what_if in brief.answer.what_ifs]
+    assert len(sizes) > 1 and sizes == sorted(sizes, reverse=True)
+
+
+def test_five_levers_are_all_named_with_those_held_and_the_severity(tmp_path):
+    class AirFilters(Lever):
+        def contact(self, place):
+            return 1 - 0.1 * self.level
+
+    class Soap(AirFilters):
+        pass
+
+    flu = {"disease.preset": "influenza-2009", "disease.severity": 10, "levers.held.soap": 0.5}
+    flu |= {"episode.least_stay_weeks": 2, "uncertainty": None}
+    plan = "0.62 + masks + schools + tracing + air_filters"
+    how = {"plugin": [AirFilters, Soap], "wtp": 1e9, "runs": 3, "out": tmp_path, **PLANS}
+    analysis.evaluate(CITY, set=flu, plan=plan, **how)
+    text = text_of(tmp_path)
+    assert "influenza like 2009's, but 10 times as severe" in text and "mild" not in text
+    assert "Use distancing, masks, school closure, test-and-trace and air filters as below." in text
+    assert "lockdown (distancing 62%); masks; school closure; test-and-trace; air filters" in text
+    assert "stays so for 2 weeks. In addition, in every week: soap at 50%." in text
+
+
+def test_an_untuned_baseline_is_not_advised_for_a_lever_that_does_nothing(monkeypatch):
+    """Here the distilled rule is worse than the fixed maximum, whose masks only cost."""
+    monkeypatch.setattr(
+        "analysis.competitors.tuning.distil_rule",
+        lambda *_, **__: Table([Row({"distancing": 0.3})]),
+    )
+    idle = {"levers.decided": ["distancing", "masks"], "levers.strength.masks": 0}
+    how = {"plan": "0.15", "baselines": "fixed,distilled", "wtp": 1e7, "runs": 4, "jobs": 1}
+    summary = analysis.evaluate(KNOWN, set=idle, **how).summary
+    assert (summary["best"][0]["policy"], summary["answer"]["policy"]) == ("fixed", "distilled")
+
+
+@dataclass
+class Pulse(Rule):
+    """A new kind of rule, as docs/architecture.md describes one."""
+
+    kind = "pulse"
+
+    weeks: int
+
+    def level(self, observation):
+        return {"distancing": 0.7} if observation.week < self.weeks else {}
+
+    def describe(self, people):
+        return Description([Line(1, self.weeks, "", {"distancing": 0.7})])
+
+
+@pytest.mark.parametrize("policy", [Pulse(3), rl.WeeklyPlan("0.7 for 3 weeks")])
+def test_a_competitor_that_is_added_reaches_the_brief_and_advise(policy, tmp_path, monkeypatch):
+    entry = Competitor("a short pulse", "Three weeks.", lambda *_: policy, Look("k", "-", "o"), 2)
+    monkeypatch.setitem(COMPETITORS, "pulse", entry)
+    how = {"plan": "none", "baselines": "pulse", "runs": 3, "jobs": 1, "out": tmp_path}
+    result = analysis.evaluate(set=SMALL | FREE, **how)
+    assert result.summary["answer"]["policy"] == "pulse"
+    assert "1–3 lockdown (distancing 70%) 4 none" in text_of(tmp_path)
+    weeks = pd.DataFrame({"week": range(4)} | dict.fromkeys(rl.Observation._fields[1:], 0))
+    for source in (tmp_path, tmp_path / "rule.toml"):
+        history = analysis.advise(source, weeks).tables["history"]
+        assert list(history["next_level"]) == [0.7, 0.7, 0.7, 0]
+
+
+def dated(name, counts):
+    days = pd.date_range(end="2021-07-25", periods=len(counts), name="date")
+    return {f"observed.{name}": pd.DataFrame({name: counts}, days)}
+
+
+@pytest.mark.parametrize(("threshold", "orders"), [(35, "masks"), (36, "none")])
+def test_from_today_this_weeks_orders_follow_the_real_count(threshold, orders, tmp_path):
+    rows = [Row({"masks": 1}, 1, 1, threshold), Row({"distancing": 0.7}, 2)]
+    today = KNOWN.updated(FREE | dated("cases", [4, 2, 3] * 7 + [7, 3, 6, 4, 5, 6, 4]))
+    how = {"as_of": "2021-07-26", "in_force": "none", "runs": 3, "out": tmp_path, **PLANS}
+    result = analysis.evaluate(today, policy=Table(rows, "cases"), **how)
+    assert f"This week's orders, with the count at 35: {orders}." in text_of(tmp_path)
+    advice = analysis.advise(
+        tmp_path / "rule.toml", scenario=today, in_force="none", jobs=1
+    ).summary
+    assert advice["changes"] == result.summary["advice"][0]["changes"]
+
+
+def test_given_only_admissions_the_chart_and_the_rule_use_those(tmp_path, monkeypatch):
+    offered = []
+
+    def distil(problem, cell, seed, policies, orders, signals, *_, **__):
+        offered.extend(signals)
+        return Table([Row({"masks": 1})])
+
+    monkeypatch.setattr("analysis.competitors.tuning.distil_rule", distil)
+    today = KNOWN.updated({"population.size": 8000} | dated("admissions", [2, 0, 1, 0] * 7))
+    how = {"as_of": "2021-07-26", "baselines": "brake,distilled", "runs": 2, "jobs": 1}
+    result = analysis.evaluate(today, plan="0.3", **how, out=tmp_path)
+    assert offered == ["admissions"]
+    assert result.plot("at_a_glance").axes[0].get_ylabel().startswith("People needing hospital")
+    policies = json.loads((tmp_path / "policies.json").read_bytes())["policies"]
+    assert {row["policy"] for row in policies if not row["followable"]} == {"brake"}
+
+
+@pytest.mark.parametrize(
+    ("rule", "problem"),
+    [
+        ("rows = [{levels = {masks = 1}}]", "sets masks, which this scenario does not decide"),
+        ("rows = []\nsignal = 'icu'", "care.enabled"),
+        ("rows = [{levels = {'distancing in north' = 1}}]", "levers.by_district"),
+    ],
+)
+def test_a_rule_that_does_not_suit_the_scenario_is_refused_at_once(rule, problem, tmp_path):
+    (file := tmp_path / "mine.toml").write_text(
+        f'format = "abm-covid rule"\nkind = "table"\n{rule}'
+    )
+    with pytest.raises(InputError, match=problem):
+        analysis.evaluate(policy=file, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_rule_that_waits_for_the_vaccine_says_so_and_advise_needs_the_share(tmp_path):
+    rule = Table([Row({"distancing": 0.7})], once_vaccinated=Exit(0.1, {"masks": 1}))
+    today = KNOWN.updated(FREE | dated("cases", [4, 2, 3, 6] * 7))
+    how = {"as_of": "2021-07-26", "in_force": "none", "runs": 3, "out": tmp_path, **PLANS}
+    analysis.evaluate(today, policy=rule, **how)
+    text = text_of(tmp_path)
+    assert "Instead, once 10% of people have had a vaccine dose: masks to week 4, and then" in text
+    assert "This week's orders: masks." in text  # by then a third have had one
+    weeks = pd.DataFrame({"week": [0, 1]} | dict.fromkeys(rl.Observation._fields[1:], 0))
+    weeks = weeks.assign(masks_level=0, schools_level=0, tracing_level=0)
+    advice = analysis.advise(tmp_path / "rule.toml", weeks.assign(vaccinated=[0.09, 0.1]))
+    assert list(advice.tables["history"]["next_level"]) == [0.7, 0]
+    with pytest.raises(InputError, match="no column 'vaccinated'"):
+        analysis.advise(tmp_path / "rule.toml", weeks)
