@@ -29,11 +29,11 @@ study = analysis.study(
 )
 print(study, end="\n\n")
 
-# A week later, with the new counts and the levels that were set, ask the best policy again.
-levels = study.summary["best"][0]["first_week"]
-measures = " + ".join(f"{lever}={level}" for lever, level in levels.items()) or "none"
-in_force = ["masks since 2021-07-05", "none since 2021-07-26", f"{measures} since 2021-07-26"]
-advice = analysis.advise(study, cases, use="recommended", in_force=in_force)
+# A week later, with the new counts and the levels that were set, ask the brief's rule again.
+levels = {change["lever"]: change["level"] for change in study.summary["advice"][0]["changes"]}
+measures = " + ".join(f"{lever}={level}" for lever, level in levels.items())
+in_force = ["masks since 2021-07-05", f"{measures} since 2021-07-26"]
+advice = analysis.advise(study, cases, use=study.summary["answer"]["policy"], in_force=in_force)
 print(advice)
 
 study.plot("outlook")

@@ -1,5 +1,6 @@
 """The policy that `advise` asks: a saved network, a rule's file, or any policy of a study."""
 
+import logging
 import os
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -26,6 +27,8 @@ from rl.policies.features import CARE_COUNTS
 from rl.policies.loading import load_policy
 from rl.policies.written import CARE_SIGNALS, Rule, districts_named, levels_used
 from rl.problem import Cell
+
+log = logging.getLogger(__name__)
 
 RECOMMENDED = "recommended"
 
@@ -255,7 +258,12 @@ def _asked(answer: Answer, cell: Cell, use: str) -> tuple[Cell, str]:
     best = options(rows, study.scenario.episode.overflow_ceiling)["policy"].iloc[0]
     entrant = study.entrants[cell][best]
     # What no file holds cannot be asked, and the brief's rule then is.
-    return (cell, best) if entrant.rule or entrant.network else (answer.cell, answer.policy)
+    if not (entrant.rule or entrant.network):
+        return answer.cell, answer.policy
+    if (cell, best) != (answer.cell, answer.policy):
+        labels = (study.names[name].label for name in (best, answer.policy))
+        log.info("Asking the study's best policy, %s. Its best written rule is %s.", *labels)
+    return cell, best
 
 
 def _cannot_ask(study: StoredStudy, name: str) -> InputError:
