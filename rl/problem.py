@@ -149,12 +149,19 @@ class DecisionProblem:
 
     def environment(self, cell: Cell) -> Callable[..., Any]:
         """A function that makes a new Gymnasium environment for a cell."""
-        scenario = self.training_scenario
-        options = {"draw_parameters": bool(scenario.uncertainty), **self.model_options}
-        if not self.uses_ladder:
-            return partial(SocialDistancingEnv, scenario, *cell, **options)
-        options |= {"observation": self.observation, "reward": self.reward, "start": self.start}
-        return partial(DistrictsEnv if self.districts else LeversEnv, scenario, *cell, **options)
+        if self.uses_ladder:
+            return self.levers_environment(cell)
+        return partial(SocialDistancingEnv, self.training_scenario, *cell, **self._options)
+
+    def levers_environment(self, cell: Cell) -> Callable[..., Any]:
+        """As `environment`, but never the paper's own. Rules are tuned in this one."""
+        own = {"observation": self.observation, "reward": self.reward, "start": self.start}
+        kind = DistrictsEnv if self.districts else LeversEnv
+        return partial(kind, self.training_scenario, *cell, **self._options, **own)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {"draw_parameters": bool(self.training_scenario.uncertainty), **self.model_options}
 
 
 def default_sd_max(scenario: Scenario) -> float:

@@ -1,7 +1,6 @@
 """Tuning the rules that a network starts from, and is compared with."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from rl.learning.budgets import single_lever_episodes
 from rl.learning.episode_runner import EpisodeRunner, episode_runner
@@ -44,7 +43,7 @@ def tune_rule(
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.population_size)
     report = _reporter(progress, 1.3 * episodes)
-    with episode_runner(problem.environment(cell), seed, threads, report, threads) as runner:
+    with episode_runner(problem.levers_environment(cell), seed, threads, report, threads) as runner:
         return SEARCHES[kind](runner, episodes)
 
 
@@ -67,7 +66,7 @@ def distil_rule(
         threads, progress: As for `tune_rule`.
     """
     episodes = problem.budget.rule_episodes
-    make = replace(problem, uses_ladder=True).environment(cell)  # the one for any policy
+    make = problem.levers_environment(cell)
     with episode_runner(
         make, seed, threads, _reporter(progress, 1.8 * episodes), threads
     ) as runner:

@@ -75,9 +75,9 @@ def advise(
     warnings = adviser.network.unfamiliar(latest) if adviser.network else []
     if "vaccinated" in memory_columns(adviser) and "vaccinated" not in counts and latest.vaccinated:
         warnings.append(f"the counts have no column vaccinated, so it took {latest.vaccinated:.0%}")
-    if adviser.scenario and not adviser.network and latest.week >= adviser.scenario.episode.weeks:
-        weeks = adviser.scenario.episode.weeks
-        warnings.append(f"it was judged on weeks 1 to {weeks}, not week {latest.week + 1}")
+    judged = adviser.scenario.episode if adviser.scenario else adviser.made_for
+    if judged and not adviser.network and latest.week >= judged.weeks:
+        warnings.append(f"it was judged on weeks 1 to {judged.weeks}, not week {latest.week + 1}")
     if _follows_a_month(adviser) and "month_cases" not in counts and len(counts) < MONTH_WEEKS:
         warnings.append("it follows four weeks' cases, and earlier weeks were taken as the first")
     if (total := latest.active + latest.recovered + latest.deaths) > population:
@@ -142,6 +142,8 @@ def from_week_zero(counts: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 def caveats(adviser: Adviser, scenario: Scenario | None) -> list[str]:
     """Why a policy may not suit a real outbreak, or this `scenario`, whatever the counts."""
     if (trained := adviser.scenario) is None:
+        if adviser.made_for:
+            return _least_stay(adviser.made_for.least_stay_weeks)
         return [] if adviser.rule else ["The policy does not record how it was trained."]
     found = list(adviser.caveats)
     if not trained.episode.charge_tail:
@@ -164,13 +166,18 @@ def caveats(adviser: Adviser, scenario: Scenario | None) -> list[str]:
             "The policy was trained with every infection detected, and will take real counts for "
             "the whole outbreak. Train it with your place's detection.*."
         )
-    if (stay := trained.episode.least_stay_weeks) > 1:
-        found.append(f"In training, a level that changed stayed for {stay} weeks. Keep to that.")
-    return found
+    return found + _least_stay(trained.episode.least_stay_weeks)
+
+
+def _least_stay(weeks: int) -> list[str]:
+    text = f"In training, a level that changed stayed for {weeks} weeks. Keep to that."
+    return [text] if weeks > 1 else []
 
 
 def is_on_top(adviser: Adviser) -> bool:
     """Whether a policy's levels add to measures that its study, from a date, was not told of."""
+    if adviser.made_for:
+        return adviser.made_for.on_top
     return bool(adviser.as_of and adviser.scenario and not is_declared(adviser.scenario))
 
 

@@ -44,6 +44,7 @@ class Adviser:
         scenario, as_of: Where, and from what day, its decisions were made. None if not recorded.
         identity: What tells it from another in a manifest.
         caveats: Reasons, found in its study, not to follow it.
+        made_for: What a rule's file says of its study, which may not be at hand.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Adviser:
     as_of: date | None
     identity: str
     caveats: list[str] = field(default_factory=list)
+    made_for: rule_files.MadeFor | None = None
 
     @property
     def network(self) -> LearnedPolicy | None:
@@ -192,6 +194,7 @@ def _of_rule_file(path: Path, use: str | None, wtp: float | None) -> Adviser:
         scenario=result.scenario if result and is_its_study else None,
         as_of=made_for.as_of if made_for else None,
         identity=rule_fingerprint(rule),
+        made_for=made_for,
     )
 
 

@@ -39,6 +39,7 @@ from analysis.framework.work import Work, running
 from analysis.observed.in_force import InForce, checked, is_declared, levels_on
 from analysis.observed.known import Known, day_after_last
 from analysis.policies import user_plans, user_policies
+from rl.policies.rules import NoMeasures
 
 log = logging.getLogger(__name__)
 
@@ -261,6 +262,8 @@ def _settings(adviser: Adviser, population: int) -> dict[str, Any]:
 def _finish(work: Work, adviser: Adviser, /, **details: Any) -> Advice:
     for text in cautions(details):
         log.warning("Warning: %s", text)
+    if isinstance(adviser.policy, NoMeasures):  # which was judged with the held levers off too
+        details["lifts_held"] = True
     return work.finish(Advice, **details, policy=adviser.name)
 
 

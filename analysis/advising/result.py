@@ -36,6 +36,8 @@ class Advice(Result):
             today = {key: x for key, x in today.items() if split_key(key)[0] not in levels}
             today |= {name: history[-1][level_column(name)] for name in levels}
         held = {name: level for name, level in (today or {}).items() if name not in levels}
+        if summary.pop("lifts_held", False):
+            held = {}
         summary |= advice_summary(changes(levels | held, today, levels))
         shown = {k: v for k, v in self._settings.items() if k not in ("policy", "counts")}
         return shown | summary | {"history": history}

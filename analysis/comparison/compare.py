@@ -32,7 +32,7 @@ from rl.policies.base import PolicyLike
 from rl.policies.ladders import levers_of
 from rl.policies.local import LocalSchedule
 from rl.policies.rule_files import to_data
-from rl.policies.written import as_rule
+from rl.policies.written import Rule, as_rule
 from rl.problem import Cell, DecisionProblem
 
 _MOST_RULE_RUNS = 1000
@@ -217,13 +217,18 @@ def _entrants(contest: Contest, lineups: Lineups, tuner: Tuner) -> Entrants:
                 # A plan's name may be any text, and so cannot name a folder.
                 folder = f"plan{number}" if name in contest.plans.get(cell, ()) else name
                 found[cell][name] = Entrant(network=network_folder(cell, folder))
-            elif rule := as_rule(policy):
+            elif (rule := as_rule(policy)) and (_is_built_in(rule) or not is_users):
                 # What the user proposes, or has in force, can evidently be ordered.
                 followable = is_users or name == CARRY_ON or tuner.can_be_followed(rule, cell)
                 found[cell][name] = Entrant(rule, followable=followable)
             else:
                 found[cell][name] = Entrant()
     return found
+
+
+def _is_built_in(rule: Rule) -> bool:
+    """A kind of rule from a user's file could not be read back without that file."""
+    return type(rule).__module__.startswith("rl.policies.")
 
 
 def _networks(lineups: Lineups, described: Entrants) -> dict[str, bytes]:

@@ -185,6 +185,11 @@ class StoredStudy:
         return CARRY_ON if is_ours else REFERENCE
 
     @property
+    def reference_carries_on(self) -> bool:
+        """Whether zero is what the place has today: no measures, or none that were declared."""
+        return bool(self.in_force and not self.in_force.levels)
+
+    @property
     def levers(self) -> list[str]:
         """The levers in use, decided or held."""
         return lever_names(self.tables["results"])

@@ -148,7 +148,7 @@ class Comparison(Result):
         if (label := study.names[study.contender].label) != study.contender:
             notes.append(f"{label}: the plan under test, custom in files and --json.")
         for name, names in study.names.items():
-            if study.in_force and name == study.carrying_on == REFERENCE:
+            if name == REFERENCE and study.reference_carries_on:
                 notes.append(f"{name}: carrying on as now.")
             elif not (names.is_users or name in _SELF_EVIDENT):
                 notes.append(f"{name}: {names.description}")

@@ -19,6 +19,7 @@ from analysis.report.changes import Change
 from analysis.report.what_ifs import Judge, Key, WhatIf, by_policy
 from analysis.report.words import Row
 from rl.paired import Lead, lead
+from rl.policies.tables import with_least_stay
 from rl.policies.written import Rule
 from rl.problem import Cell
 
@@ -66,7 +67,10 @@ class Answer:
         """The recommended policy, written down, for the weeks over which it was judged."""
         rule = self.study.entrants[self.cell][self.policy].rule
         assert rule is not None  # only rules can be followed
-        return rule._until(self.study.scenario.episode.weeks)
+        episode, today = self.study.scenario.episode, self.study.in_force
+        in_force = (today and today.levels) or {}
+        rule = with_least_stay(rule, episode.least_stay_weeks, episode.weeks, in_force)
+        return rule._until(episode.weeks)
 
     @property
     def acts(self) -> bool:
@@ -187,7 +191,7 @@ class Answer:
     @cached_property
     def changes(self) -> list[Change]:
         """How those differ from the measures in force."""
-        return this_week.changes_from_today(self.study, self.first_week)
+        return this_week.changes_from_today(self.study, self.rule, self.first_week)
 
     # Its figures
 

@@ -117,10 +117,12 @@ class Brief:
     @property
     def this_week(self) -> str:
         """From today, this week's orders in full, and the count that chose them."""
-        levels, count = self.answer.first_week
+        levels, count, is_estimated = self.answer.first_week
         if self.as_of is None or levels is None or not self.has_rule:
             return ""
         reason = "" if count is None else f", with the count at {count:,}"
+        if is_estimated:
+            reason = ", by our estimate of the count"
         return f"This week's orders{reason}: {orders_in_words(levels, self._scenario)}."
 
     @cached_property
@@ -138,9 +140,9 @@ class Brief:
         """When the rule starts, and how to read it."""
         held = held_in_words(self._study)
         if self.answer.policy == REFERENCE:
-            held = "That includes the measures that were to be held." if held else ""
+            held = "Lift the measures that were to be held, too." if held else ""
         if not self.has_rule:
-            return f"No rule that we tried is better value. {held}".strip()
+            return f"No rule that could be recommended is better value. {held}".strip()
         if self.as_of:
             start = f"Week 1 begins on {dated(self.as_of)}."
         else:
@@ -209,7 +211,7 @@ class Brief:
         name = sentence(self.plainly(answer.leader["policy"]))
         if answer.leader_is_network:
             return f"{name} {more}, but needs “abm-covid advise” run each week."
-        return f"{name} {more}, but is not a short list of orders."
+        return f"{name} {more}, but cannot be recommended as it stands."
 
     @property
     def chart(self) -> tuple[str, str] | None:
@@ -291,7 +293,7 @@ class Brief:
         response = self._scenario.interventions
         if policy != REFERENCE or self._study.undeclared:
             return self._study.names[policy].plainly
-        if self.as_of and self._study.carrying_on == REFERENCE:
+        if self._study.reference_carries_on:
             return "carrying on as now"
         own = {"isolation": response.isolation_compliance}
         own["quarantine"] = response.quarantine_compliance

@@ -53,7 +53,11 @@ class PrintedRule:
         ]
         counted = description.counted if any(line.when for line in lines) else ""
         how = [f"As each week begins, count {counted}.", description.how] if counted else []
-        how.append(_least_stay(episode.least_stay_weeks))
+        if episode.least_stay_weeks > 1:
+            how.append(
+                f"Up to week {episode.weeks}, a measure that has changed stays so for "
+                f"{episode.least_stay_weeks} weeks, whatever the table says."
+            )
         instead = None
         if later := description.instead:
             last_week = min(later.last_week, episode.weeks)
@@ -134,7 +138,3 @@ def _weeks(line: Line) -> str:
         return f"{line.first_week} on"
     last = int(line.last_week)
     return str(last) if line.first_week == last else f"{line.first_week}–{last}"
-
-
-def _least_stay(weeks: int) -> str:
-    return f"A measure that has changed stays so for {weeks} weeks." if weeks > 1 else ""

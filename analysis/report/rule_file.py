@@ -26,6 +26,9 @@ def rule_toml(brief: Brief) -> str:
         wtp=answer.wtp,
         people=study.people,
         levers=tuple(study.decided),
+        weeks=study.scenario.episode.weeks,
+        least_stay_weeks=study.scenario.episode.least_stay_weeks,
         as_of=study.as_of,
+        on_top=study.undeclared,
     )
     return to_toml(answer.rule, made_for, comments)

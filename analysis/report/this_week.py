@@ -12,6 +12,7 @@ from abm_covid.observation import MONTH_WEEKS, WEEK_DAYS, Observation
 from analysis.comparison.stored import StoredStudy
 from analysis.report.changes import Change, changes
 from rl.policies.base import begin, decide
+from rl.policies.rules import NoMeasures
 from rl.policies.tables import Table
 from rl.policies.written import Rule, in_use
 
@@ -32,10 +33,12 @@ class FirstWeek(NamedTuple):
     Attributes:
         levels: By lever. None if they depend on each district's cases, which a study never sees.
         reading: The real count that chose them, if one did.
+        is_estimated: The rule's count was not given, so they are those of the simulated outbreaks.
     """
 
     levels: dict[str, float] | None
     reading: int | None = None
+    is_estimated: bool = False
 
 
 def first_week(study: StoredStudy, rule: Rule, weekly: pd.DataFrame) -> FirstWeek:
@@ -50,7 +53,12 @@ def first_week(study: StoredStudy, rule: Rule, weekly: pd.DataFrame) -> FirstWee
     if rule.by_district:
         return FirstWeek(None)
     if (count := _latest(study, str(rule.signal))) is None:
-        return FirstWeek(median_levels(study, weekly))
+        usual = median_levels(study, weekly)
+        distances = [
+            sum(abs(line.levels.get(lever, 0) - usual.get(lever, 0)) for lever in study.decided)
+            for line in lines
+        ]
+        return FirstWeek(dict(lines[int(np.argmin(distances))].levels), is_estimated=True)
     seen = Observation(0, count if rule.signal == "cases" else 0, 0, 0, 0, 0, 0.0)
     if rule.signal != "cases":
         setattr(seen, str(rule.signal), count)
@@ -65,12 +73,14 @@ def median_levels(study: StoredStudy, weekly: pd.DataFrame) -> dict[str, float]:
     return {k: round(float(level), 2) for k, level in levels.items() if level >= _NEGLIGIBLE_LEVEL}
 
 
-def changes_from_today(study: StoredStudy, orders: FirstWeek) -> list[Change]:
-    """Lever by lever, and district by district where they differ. Held levers are kept."""
+def changes_from_today(study: StoredStudy, rule: Rule, orders: FirstWeek) -> list[Change]:
+    """Lever by lever, and district by district where they differ."""
     if orders.levels is None:
         return []
     today: Mapping[str, float] | None = study.in_force.levels if study.in_force else {}
     held = {key: x for key, x in (today or {}).items() if study.scenario.levers.is_held(key)}
+    if isinstance(rule, NoMeasures):  # which was judged with the held levers off too
+        held = {}
     return changes(orders.levels | held, today, study.levers)
 
 

@@ -16,7 +16,7 @@ from analysis.comparison.stored import StoredStudy
 from analysis.comparison.stress import stressed_runs
 from analysis.comparison.worlds import UNCHANGED
 from analysis.health_economics.daly_breakdown import RECOUNTS, recounted
-from analysis.report.words import Row
+from analysis.report.words import Row, figure
 from rl.paired import lead
 
 Key = tuple[float, str]  # a maximum level, and a policy's name
@@ -146,7 +146,8 @@ class Judge:
         versus = self.advice[0], self.versus
         fall = lead(gaps(before, versus) - gaps(after, versus))
         found = WhatIf(condition, float(gaps(after, versus).mean()), 0.0, None, 0.0)
-        if fall.verdict == "ahead":
+        is_visible = figure(found.gain) != figure(found.gain + fall.mean)
+        if fall.verdict == "ahead" and is_visible:
             found = found._replace(fall=fall.mean)
         for rival in sorted(self.options, key=lambda key: -after[key].mean()):
             was, now = gaps(before, rival), gaps(after, rival)

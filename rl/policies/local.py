@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from abm_covid.observation import MONTH_WEEKS, Observation
-from rl.policies.tables import span_of_counts
+from rl.policies.tables import Table, span_of_counts
 from rl.policies.written import PER, Description, Levels, Line, Rule, in_use, stretches
 
 
@@ -53,6 +53,12 @@ class LocalSchedule(Rule):
         count = f"each district's weekly cases per {PER:,} residents"
         how = "Take the mean of the past week's cases and of the weekly average over four weeks."
         return Description(lines, count, how)
+
+    def _until(self, week: int) -> Rule:
+        rule = replace(self, weeks=self.weeks[:week])
+        if any(line.when for line in rule.describe(PER).lines):
+            return rule
+        return Table.timetable(enumerate(rule.weeks, start=1))  # its tiers are alike
 
     def _with_levels(self, change: Callable[[Levels], Levels]) -> Self:
         return replace(self, weeks=list(map(change, self.weeks)))

@@ -14,7 +14,7 @@ from abm_covid.scenario import toml
 from abm_covid.scenario.fields import GroupSize, Positive, Section, Share
 from abm_covid.support import bounds
 from rl.policies import ladders, local, plans, rules  # noqa: F401 (each declares its kinds)
-from rl.policies.written import KINDS, PER, Rule, fields_of
+from rl.policies.written import KINDS, PER, Rule, fields_of, levels_used
 
 FORMAT, FORMAT_VERSION = "abm-covid rule", 1
 FILE_NAME = "rule.toml"
@@ -27,7 +27,10 @@ class MadeFor(Section):
     wtp: Positive
     people: GroupSize
     levers: tuple[str, ...]
+    weeks: GroupSize
+    least_stay_weeks: GroupSize = 1
     as_of: date | None = None
+    on_top: bool = False  # of measures in force that its study was not told
 
 
 class RuleFile(NamedTuple):
@@ -54,6 +57,8 @@ def from_data(data: Mapping[str, Any]) -> Rule:
         usual = f"Its settings are {', '.join(known)}." if known else "It has none."
         raise InputError(f"A rule of kind {kind} has no setting {bounds.brief(name)}. {usual}")
     rule = _validated(cls, fields)
+    if "nan" in (str(value) for value in fields.values()):
+        raise InputError("One of its settings is nan; give a number.")
     for line in rule.describe(PER).every_line:
         for lever, level in line.levels.items():
             if not 0 <= level <= 1:
@@ -94,7 +99,12 @@ def read_rule(path: str | Path) -> RuleFile:
     made_for = data.pop("made_for", None)
     try:
         decision = None if made_for is None else _validated(MadeFor, made_for, "made_for")
-        return RuleFile(from_data(data), decision)
+        rule = from_data(data)
+        for lever in levels_used(rule).keys() - decision.levers if decision else ():
+            raise InputError(
+                f"{bounds.brief(lever)} is not in made_for.levers. Check its spelling."
+            )
+        return RuleFile(rule, decision)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -182,6 +182,33 @@ class Table(Rule):
         return replace(self, rows=rows, once_vaccinated=later).tidied()
 
 
+def with_least_stay(rule: Rule, stay_weeks: int, weeks: int, in_force: Levels) -> Rule:
+    """A timetable as it is carried out, when a lever that has changed must stay for so long.
+
+    Any other rule is returned as it is, as its changes depend on the outbreak.
+    """
+    description = rule.describe(PER)
+    lines = description.every_line
+    if stay_weeks <= 1 or not lines or any(line.when for line in lines):
+        return rule
+    levers = dict.fromkeys(split_key(key)[0] for line in lines for key in line.levels)
+    keys = [key for x in (*(line.levels for line in lines), in_force) for key in x]
+    keys = [*levers, *(key for key in keys if split_key(key)[0] in levers)]
+
+    def spelt_out(levels: Levels) -> dict[str, float]:
+        return {key: levels.get(key, levels.get(split_key(key)[0], 0.0)) for key in keys}
+
+    now, free_from, stages = spelt_out(in_force), dict.fromkeys(keys, 1), []
+    for week in range(1, weeks + 1):
+        wanted = next((x.levels for x in lines if x.first_week <= week <= x.last_week), {})
+        for key, level in spelt_out(wanted).items():
+            if level != now[key] and week >= free_from[key]:
+                now[key], free_from[key] = level, week + stay_weeks
+        own = {k: x for k, x in now.items() if k in levers or x != now[split_key(k)[0]]}
+        stages.append((week, own))
+    return Table.timetable(stages)
+
+
 def span_of_counts(low: float, high: float, whole: bool) -> str:
     """From `low` up to but not including `high`, in words. `whole` counts have no fractions."""
     if high == math.inf:

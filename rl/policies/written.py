@@ -62,8 +62,8 @@ class Description(NamedTuple):
 class Rule(Policy):
     """A policy that is plain data, and describes itself.
 
-    A subclass is a dataclass with a `kind`, `level` and `describe`. It is then stored with a
-    study, printed in the brief, and asked by `advise`, with no further code.
+    A subclass is a dataclass with a `kind`, `level` and `describe`. As a competitor, it is then
+    stored with a study, printed in the brief, and asked by `advise`, with no further code.
 
     Attributes:
         kind: Its name in a file.

@@ -25,7 +25,7 @@ MASKS, LOCKDOWN = {"masks": 1.0}, {"distancing": 0.7}
 TABLE = Table(
     [Row(MASKS, 1, 2, 10), Row(LOCKDOWN, 1, 2, 40), Row(MASKS, 4, 5)], "cases", per_people=1000
 )
-MADE_FOR = MadeFor(sd_max=0.7, wtp=1e4, people=1000, levers=("distancing", "masks"))
+MADE_FOR = MadeFor(sd_max=0.7, wtp=1e4, people=1000, levers=("distancing", "masks"), weeks=7)
 LEVERS = Scenario.load("city").levers
 HEAD = 'format = "abm-covid rule"\nkind = "table"\n'
 
@@ -145,6 +145,8 @@ def test_a_users_subclass_is_not_taken_for_the_rule_that_it_derives_from():
         (HEAD + "rows = [{levels = {}, first_week = 0}]", "Row 1"),
         (HEAD + "rows = []\nsignal = 'cases'\nby_district = true", "per_people"),
         (HEAD + "rows = []\nmade_for.wtp = 5", "made_for sd_max: it is missing"),
+        (HEAD.replace("table", "ladder") + "rungs = []\nlast_week = nan", "is nan"),
+        (to_toml(TABLE, MADE_FOR, []).replace("masks =", "maks ="), "maks is not in made_for"),
         (HEAD + "rows = [", "not valid TOML"),
         (HEAD.replace("table", "ladder") + "rungs = [{up = 1, down = 2, levels = {}}]", "rungs"),
     ],

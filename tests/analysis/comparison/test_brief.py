@@ -26,7 +26,7 @@ from analysis.report.printing import PrintedRule
 from analysis.report.words import rough
 from rl.episodes import loss_of
 from rl.policies.local import LocalSchedule
-from rl.policies.tables import Exit, Row, Table
+from rl.policies.tables import Exit, Row, Table, with_least_stay
 from rl.policies.written import Description, Line, Rule, as_rule
 
 READER = runpy.run_path(Path(__file__).parents[2] / "benchmarks/follow_brief.py")
@@ -321,7 +321,7 @@ def test_five_levers_are_all_named_with_those_held_and_the_severity(tmp_path):
     assert "influenza like 2009's, but 10 times as severe" in text and "mild" not in text
     assert "Use distancing, masks, school closure, test-and-trace and air filters as below." in text
     assert "lockdown (distancing 62%); masks; school closure; test-and-trace; air filters" in text
-    assert "stays so for 2 weeks. In addition, in every week: soap at 50%." in text
+    assert "for 2 weeks, whatever the table says. In addition, in every week: soap at 50%." in text
 
 
 def test_an_untuned_baseline_is_not_advised_for_a_lever_that_does_nothing(monkeypatch):
@@ -431,3 +431,38 @@ def test_a_rule_that_waits_for_the_vaccine_says_so_and_advise_needs_the_share(tm
     assert list(advice.tables["history"]["next_level"]) == [0.7, 0]
     with pytest.raises(InputError, match="no column 'vaccinated'"):
         analysis.advise(tmp_path / "rule.toml", weeks)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.sampled_from(["0.7", "0.3 + masks", "masks", "none"]), min_size=1, max_size=6))
+def test_under_a_least_stay_the_printed_timetable_is_the_one_that_is_carried_out(stages):
+    plan = rl.WeeklyPlan(", then ".join(f"{stage} for 1 week" for stage in stages))
+    slow = {"episode.least_stay_weeks": 3, "episode.weeks": 8, "population.size": 100}
+    seen = rl.play(EpidemicModel(KNOWN.updated(slow)), plan, 0).observations
+    table = with_least_stay(as_rule(plan), 3, 8, {})
+    carried_out = [{k: x for k, x in week.levels.items() if x} for week in seen[1:]]
+    assert [table.level(week) for week in seen[:-1]] == carried_out
+
+
+def test_if_no_orders_is_best_the_held_levers_are_lifted_too_as_they_were_in_its_runs(tmp_path):
+    today = KNOWN.updated(dated("cases", [4, 2, 3, 6] * 7) | {"levers.held.masks": 1})
+    how = {"as_of": "2021-07-26", "in_force": "0.5", "wtp": 1, "runs": 2, "out": tmp_path, **PLANS}
+    result = analysis.evaluate(today, plan={"a": "0.3", "carry_on": "0.7"}, **how)
+    advice = analysis.advise(tmp_path / "rule.toml", scenario=today, in_force="0.5", jobs=1)
+    assert "This week, lift distancing and masks." in text_of(tmp_path)
+    assert "Lift masks, which is at 1." in advice.summary["advice"]
+    assert "carrying on" not in str(result)  # the plan has taken that name, and zero lifts
+
+
+def test_a_rule_that_is_sent_on_keeps_its_warnings(tmp_path):
+    study = analysis.load(Path(__file__).parents[2] / "formats/outputs-0.2.0/study")
+    sent = (study.save(tmp_path / "study") / "rule.toml").rename(tmp_path / "sent.toml")
+    columns = (*rl.Observation._fields[1:], "masks_level", "admissions", "hospital", "icu")
+    found = analysis.advise(sent, pd.DataFrame({"week": [2]} | dict.fromkeys(columns, 0))).summary
+    assert found["warnings"] == ["it was judged on weeks 1 to 2, not week 3"]
+    assert "Do not lift those measures" in found["caveats"][0]
+
+
+def test_a_users_own_kind_of_rule_is_kept_as_code_so_that_the_folder_opens_without_it(tmp_path):
+    analysis.evaluate(set=SMALL, policy=Pulse(2), runs=2, out=tmp_path, **PLANS)
+    assert b"pulse" not in (tmp_path / "policies.json").read_bytes()
