@@ -167,7 +167,8 @@ class Answer:
     @cached_property
     def stresses(self) -> list[WhatIf] | None:
         """The stress test's worlds that put another option ahead. None if its runs are not kept."""
-        return self._judge.stresses()
+        found = self._judge.stresses()
+        return None if found is None else [what_if for what_if in found if what_if.better]
 
     @cached_property
     def equity(self) -> list[tuple[Row, WhatIf]]:

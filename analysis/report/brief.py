@@ -175,6 +175,8 @@ class Brief:
         found = f"Means over {words.counted(weeks, 'week')}"
         if episode.tail_weeks and not episode.charge_tail:
             found += ", without any later wave"
+        elif episode.tail_weeks and self.chart:
+            found += f" (the chart has the first {episode.weeks})"
         found += "; ranges hold nine in ten simulations." if self._terseness < 2 else "."
         if self.answer.versus == self._study.carrying_on != REFERENCE:
             today = orders_in_words(self._in_force, self._scenario)
@@ -262,15 +264,21 @@ class Brief:
 
     def what_if(self, what_if: WhatIf) -> str:
         """A sentence on one change."""
-        effects = [f"the gain falls to {figure(what_if.gain)}"] if what_if.fall else []
+        effects = []
+        if what_if.fall and what_if.share_lost is None:
+            effects.append(f"the gain falls to {figure(what_if.gain)} healthy years")
+        elif what_if.fall and what_if.share_lost:
+            is_all = what_if.share_lost > 1
+            lost = "turns into a loss" if is_all else f"falls by {what_if.share_lost:.0%}"
+            effects.append(f"the gain {lost}")
         if what_if.better:
             sd_max, name = what_if.better
             is_capped_otherwise = sd_max != self.answer.cell.sd_max and name != REFERENCE
             cap = f" up to {sd_max:.0%}" if is_capped_otherwise else ""
             other = "another " * (name == self.answer.policy)
             rival = other + self.plainly(name).removeprefix("a " if other else "") + cap
-            effects.append(f"{rival} does better by {figure(what_if.better_by)}")
-        return f"If {what_if.condition}, {', and '.join(effects)} healthy years."
+            effects.append(f"{rival} does better by {figure(what_if.better_by)} healthy years")
+        return f"If {what_if.condition}, {', and '.join(effects)}."
 
     @property
     def review(self) -> str:

@@ -71,7 +71,9 @@ class PrintedRule:
         found = []
         for line in self.lines:
             weeks = f"Week {line.weeks}" if line.weeks.isdecimal() else f"Weeks {line.weeks}"
-            found.append(f"{weeks}{f' ({line.when})' if line.when else ''}: {line.orders}.")
+            is_a_span = line.when[:1].isdecimal() or line.when.startswith("under")
+            when = f", count {line.when}" if is_a_span else line.when and f", {line.when}"
+            found.append(f"{weeks}{when}: {line.orders}.")
         return [*found, f"{self.instead.when}: {self.instead.orders}."] if self.instead else found
 
 

@@ -30,6 +30,7 @@ _COUNTINGS = {
     ("tail", False): "the later wave is not counted",
 }
 _WTP_FACTORS = {"half": 0.5, "twice": 2.0}
+_LEAST_SHARE = 0.005  # a smaller one would be printed as 0%
 
 
 class WhatIf(NamedTuple):
@@ -40,6 +41,7 @@ class WhatIf(NamedTuple):
         gain: The advice's net benefit then, beside what it is compared with, in DALYs.
         fall: How much less that is than without the change. It is 0 unless the fall is clear.
         better, better_by: The option that the change clearly puts ahead, if any, and its lead.
+        share_lost: Of the gain, if only that share was measured. `fall` is then worked out from it.
     """
 
     condition: str
@@ -47,6 +49,7 @@ class WhatIf(NamedTuple):
     fall: float
     better: Key | None
     better_by: float
+    share_lost: float | None = None
 
     @property
     def size(self) -> float:
@@ -107,15 +110,20 @@ class Judge:
         return found
 
     def stresses(self) -> list[WhatIf] | None:
-        """The worlds of the stress test that put another option ahead, largest first."""
+        """The worlds of the stress test that matter, largest first. None if it has no runs."""
         runs = stressed_runs(self._at_wtp(self.study.tables["runs"]))
         if runs.empty:
             return None
         worlds = {world: by_policy(own, own["nhb"]) for world, own in runs.groupby("world")}
-        control = worlds.pop(UNCHANGED)
-        # They are at the scenario's own values, so their gains are not to be set beside the draws'.
-        found = [self._judged(str(k), control, x)._replace(fall=0.0) for k, x in worlds.items()]
-        return sorted((x for x in found if x.better), key=lambda what_if: -what_if.size)
+        control, found = worlds.pop(UNCHANGED), []
+        # These are a few runs at the scenario's own values, so only a share carries over.
+        own, usual = (lead(self._gains(table)) for table in (control, self._unchanged))
+        for world, table in worlds.items():
+            what_if = self._judged(str(world), control, table)
+            share = what_if.fall / own.mean if own.verdict == "ahead" else 0.0
+            fall = share * max(usual.mean, 0) if share >= _LEAST_SHARE else 0.0
+            found.append(what_if._replace(fall=fall, share_lost=share))
+        return sorted((x for x in found if x.size > 0), key=lambda what_if: -what_if.size)
 
     def weightings(self) -> list[tuple[Row, WhatIf]]:
         """Each way of grouping people and of weighting the groups."""
@@ -143,9 +151,8 @@ class Judge:
         def gaps(table: pd.DataFrame, other: Key) -> pd.Series:
             return table[self.advice] - table[other]
 
-        versus = self.advice[0], self.versus
-        fall = lead(gaps(before, versus) - gaps(after, versus))
-        found = WhatIf(condition, float(gaps(after, versus).mean()), 0.0, None, 0.0)
+        fall = lead(self._gains(before) - self._gains(after))
+        found = WhatIf(condition, float(self._gains(after).mean()), 0.0, None, 0.0)
         is_visible = figure(found.gain) != figure(found.gain + fall.mean)
         if fall.verdict == "ahead" and is_visible:
             found = found._replace(fall=fall.mean)
@@ -156,6 +163,9 @@ class Judge:
             if is_ahead and is_new:
                 return found._replace(better=rival, better_by=float(-now.mean()))
         return found
+
+    def _gains(self, table: pd.DataFrame) -> pd.Series:
+        return table[self.advice] - table[self.advice[0], self.versus]
 
     def _shifted(self, means: pd.DataFrame) -> pd.DataFrame:
         """Where only mean net benefits are known: the study's own samples, moved to those."""

@@ -118,3 +118,29 @@ def test_a_study_with_a_country_and_a_preset_opens_and_gives_its_pages(tmp_path)
 def test_each_policy_of_that_study_advises_as_it_did(policy):
     advice = analysis.advise(KENYA / "study", pd.DataFrame(THEN["counts"]), use=policy)
     assert advice.summary["levels"] == pytest.approx(THEN["advice"][policy])
+
+
+RULES = FIRST.with_name("rule-1")
+
+
+def test_a_study_with_its_policies_opens_and_gives_the_same_answer():
+    result, then = analysis.load(RULES / "study"), json.loads((RULES / "then.json").read_text())
+    assert {key: result.summary[key] for key in then} == then
+
+
+@pytest.mark.parametrize(
+    ("policy", "use", "levels"),
+    [
+        ("study/rule.toml", None, [0, 0.7, 0.7]),
+        ("by_hand.toml", None, [0, 0.5, 0]),
+        ("study", "custom", [0, 0.5, 0]),
+    ],
+)
+def test_a_stored_rule_decides_as_it_did(policy, use, levels):
+    nothing = dict.fromkeys(("asymptomatic", "active", "recovered", "deaths", "level"), 0)
+    nothing |= dict.fromkeys(("masks_level", "schools_level", "tracing_level"), 0)
+    counts = {"week": [0, 1, 2], "symptomatic": [0, 8, 8], "vaccinated": [0, 0.5, 0.6]}
+    advice = analysis.advise(
+        RULES / policy, pd.DataFrame(counts | nothing), use=use, population=600
+    )
+    assert list(advice.tables["history"]["next_level"]) == levels

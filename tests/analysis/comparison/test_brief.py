@@ -288,6 +288,26 @@ def test_a_world_is_blamed_only_if_it_clearly_puts_a_rival_ahead(
     assert list(map(Brief(answer).what_if, answer.stresses)) == [said] * blamed
 
 
+@pytest.mark.parametrize(
+    ("weaker", "said"),
+    [([25, 26], "falls by 75%"), ([-5, -6], "turns into a loss"), ([-100, 300, 0], None)],
+)
+def test_a_world_that_lessens_the_gain_is_ranked_by_the_share_that_it_takes(
+    two_plans, weaker, said
+):
+    def stressed(table):
+        usual, changed = (by_policy(b=-999, custom=x)(table) for x in ([100, 104], weaker))
+        return np.where(table["world"] == "the measures do half as much", changed, usual)
+
+    runs, results = {"nhb": by_policy(b=-999, custom=[100, 104])}, {"nhb": by_policy(custom=1)}
+    answer = with_runs(two_plans, results=results, runs=runs, stress_runs={"nhb": stressed})
+    found = [x for x in answer.what_ifs if x.share_lost is not None]
+    assert len(found) == bool(said)
+    for what_if in found:
+        assert f"do half as much, the gain {said}" in Brief(answer).what_if(what_if)
+        assert what_if.fall == pytest.approx(101.6 - np.mean(np.resize(weaker, 5)))
+
+
 def test_one_run_blames_no_world():
     answer = analysis.evaluate(KNOWN, plan=["0.7", "masks"], runs=1, **PLANS)._answers.main
     assert answer.stresses == answer.what_ifs == []

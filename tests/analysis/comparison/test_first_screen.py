@@ -72,10 +72,11 @@ def check_what_ifs(study, screen, key, options):
         nhb = {k: x.dalys_averted - x.cost / (factor * key[1]) for k, x in outcomes.items()}
         what_ifs[words] = judged(study, key, options, nhb)
     for words, (fall, better) in what_ifs.items():
-        effects = ["the gain falls to #"] * len(fall) + ["[^.]*? does better by #"] * len(better)
+        effects = ["the gain falls to # healthy years"] * len(fall)
+        effects += ["[^.]*? does better by # healthy years"] * len(better)
         assert bool(re.search(f"{words}, ", screen.text)) == bool(effects), words
         if effects:
-            screen.check(f"{words}, {', and '.join(effects)} healthy", [*fall, *better])
+            screen.check(f"{words}, {', and '.join(effects)}", [*fall, *better])
     screen.text = re.sub(r"If the worst off count for more, .*? healthy years", "", screen.text)
 
 
