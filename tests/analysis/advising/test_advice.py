@@ -186,3 +186,13 @@ def test_a_users_policy_is_known_by_its_code_wherever_it_lies(study, tmp_path, m
 )
 def test_advice_in_words(level, in_force, words):
     assert list(map(str, worded({"schools": level}, in_force))) == [words]
+
+
+def test_evaluate_keeps_the_networks_that_it_compared_so_that_each_can_be_asked():
+    folder = STUDY.parents[1] / "1/study/policies/sd0.7-wtp10000"
+    how = {"set": {"population.size": 200, "episode.weeks": 2}, "runs": 2, "jobs": 1}
+    result = analysis.evaluate(policy=folder, plan={"../other": folder}, baselines="none", **how)
+    wanted = analysis.advise(folder, counts(active=5)).summary["level"]
+    for name in ("adaptive", "../other"):
+        assert analysis.advise(result, counts(active=5), use=name).summary["level"] == wanted
+    assert not any(".." in name for name in result._files)
