@@ -155,9 +155,10 @@ class DecisionProblem:
 
     def levers_environment(self, cell: Cell) -> Callable[..., Any]:
         """As `environment`, but never the paper's own. Rules are tuned in this one."""
-        own = {"observation": self.observation, "reward": self.reward, "start": self.start}
+        options = self._options
+        options |= {"observation": self.observation, "reward": self.reward, "start": self.start}
         kind = DistrictsEnv if self.districts else LeversEnv
-        return partial(kind, self.training_scenario, *cell, **self._options, **own)
+        return partial(kind, self.training_scenario, *cell, **options)
 
     @property
     def _options(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from analysis.advising.figures import advised, advised_today
 from analysis.forecasting import from_today
 from analysis.framework.display import DisplayTable
 from analysis.framework.result import Figures, Result
-from analysis.report.changes import advice_summary, changes
+from analysis.report.changes import EASING, advice_summary, changes
 
 
 class Advice(Result):
@@ -39,6 +39,9 @@ class Advice(Result):
         if summary.pop("lifts_held", False):
             held = {}
         summary |= advice_summary(changes(levels | held, today, levels))
+        if "districts" in summary:  # a mean over districts is no order for any of them
+            cautioned = [line for line in summary["advice"] if line == EASING]
+            summary["advice"] = ["Set each district's levels as in its row.", *cautioned]
         shown = {k: v for k, v in self._settings.items() if k not in ("policy", "counts")}
         return shown | summary | {"history": history}
 

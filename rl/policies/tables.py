@@ -129,9 +129,10 @@ class Table(Rule):
         if not any(line.when for line in lines):
             return Description(lines, instead=instead)
         count = SIGNALS[str(self.signal)]
-        if self.by_district:
-            count = f"each district's {count}, per {self.per_people:,} residents"
-        return Description(lines, count, instead=instead)
+        if not self.by_district:
+            return Description(lines, count, instead=instead)
+        count = f"each district's {count}, per {self.per_people:,} residents"
+        return Description(lines, count, "Each follows its own line.", instead)
 
     def _printed(self, at_least: float, people: int) -> float:
         if self.by_district:

@@ -310,3 +310,4 @@ def test_a_rules_file_by_district_is_asked_with_each_ones_cases(study, tmp_path)
     file.write_text(to_toml(rule, read_rule(file).made_for, []))
     advice = analysis.advise(file, cases_by_district({"007": 3, "=cmd()": 1}), week=1, jobs=1)
     assert list(advice.tables["districts"]["next_masks_level"]) == [0, 0, 1]  # 24 cases in 1,000
+    assert "% of people" not in str(advice).partition("By district")[0]
