@@ -24,6 +24,7 @@ if __name__ == "__main__":
         "town",
         plugin=[Ventilation],
         set={"levers.decided": ["distancing", "masks"]},
+        sd_max=[0.3],  # beside a lockdown, which ends the outbreak, the filters would not pay
         wtp=[10_000],
         episodes=int(sys.argv[1]) if len(sys.argv) > 1 else 1000,
         runs=int(sys.argv[2]) if len(sys.argv) > 2 else 200,

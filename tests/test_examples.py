@@ -149,7 +149,7 @@ def test_the_page_on_extending_runs_from_top_to_bottom(tmp_path, monkeypatch):
 def test_own_lever(run, monkeypatch):
     monkeypatch.setattr("analysis.execution.machine.usable_cores", lambda: 1)
     rows = rows_of(run("own_lever", 16, 8))
-    assert rows["fixed"][1:] == [0.7, 1, 1] and rows["zero"][1:] == [0, 0, 0]
+    assert rows["fixed"][1:] == [0.3, 1, 1] and rows["zero"][1:] == [0, 0, 0]
     assert rows["adaptive"][0] < rows["zero"][0] and rows["adaptive"][3] > 0
     assert rows["ventilation"] != [0]
 

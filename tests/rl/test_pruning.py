@@ -123,6 +123,17 @@ def test_training_prunes():
     assert not levels(network, "placebo").any() and levels(network, "distancing").any()
 
 
+def test_a_network_keeps_a_lever_of_the_users_that_pays():
+    class Shield(Placebo):
+        def contact(self, place):
+            return 1 - 0.9 * self.level
+
+    how = {"sd_max": 0.7, "wtp": WTP, "episodes": 32, "plugins": [Shield]}
+    network = train(TOWN, start_from=rl.WeeklyPlan("shield"), **how).policy
+    seen = rl.play(EpidemicModel(TOWN, plugins=[Shield]), network, 0).observations[1]
+    assert seen.levels["shield"] > 0.5
+
+
 def test_a_distilled_rule_is_made_of_orders_that_pay_and_follows_a_count_that_is_given():
     def teacher(seen):
         return {"distancing": 0.62 * (seen.active > 1), "placebo": 0.8}
