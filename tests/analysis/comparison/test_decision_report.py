@@ -6,6 +6,7 @@ import re
 import runpy
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -125,6 +126,19 @@ def test_the_report_says_what_each_measure_adds_to_the_answer(result, tmp_path, 
     assert "<b>_late" not in page and "&lt;b&gt;_late" in page
     prose = screen_of(page[page.index("<body>") :]).text
     assert not re.search(r"[a-z]\.[A-Z]|\b(nan|inf|None)\b", prose)
+
+
+def test_a_tuned_ladder_that_leads_is_the_answer_only_if_it_can_be_followed(result, tmp_path):
+    for followable in (True, False):
+        stored = json.loads(result._files["policies.json"])
+        for row in (row for row in stored["policies"] if row["policy"] == "ladder"):
+            row["followable"] = followable
+        copy = SimpleNamespace(tables=result.tables, out=tmp_path / str(followable))
+        shutil.copytree(result.out, copy.out)
+        (copy.out / "policies.json").write_text(json.dumps(stored))
+        page = page_after(copy, tmp_path / f"{followable} again", nhb={"ladder": 1e6})
+        answer = part(page, "<article", "</h3>")
+        assert ("The tuned ladder does best" in answer) == followable
 
 
 @pytest.mark.parametrize("name", ["ladder", "schedule", "brake", "report9", "single", "distilled"])
