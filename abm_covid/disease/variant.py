@@ -51,7 +51,7 @@ class Variant(Section):
         try:
             super().__init__(name=name, **numbers)  # type: ignore[call-arg]
         except ValidationError as error:
-            raise InputError(keys.explain(Variant, error, f"Variant {name!r}", ())) from None
+            raise InputError(keys.explain(Variant, error, lambda *_: f"Variant {name!r}")) from None
         if self.r0 is not None and self.transmissibility != 1:
             raise InputError(f"Variant {name!r}: give r0 or transmissibility, not both.")
 

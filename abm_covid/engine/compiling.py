@@ -1,5 +1,7 @@
 """Numba decorators for the kernel, tuned to keep compile time short."""
 
+import functools
+import logging
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +15,8 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
+
+log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -85,14 +89,31 @@ def llvm_intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 class _SelfRepairingCache(FunctionCache):
-    """Compiles afresh when the cache is damaged, as by a full disk or a killed process."""
+    """Compiles afresh when the cache is damaged, as by a killed process, or cannot be written."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
         except Exception:  # unpickling arbitrary bytes can raise anything
-            self.flush()
+            with suppress(OSError):
+                self.flush()
             return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            _warn_not_kept(str(self.cache_path), error.strerror)
+
+
+@functools.cache
+def _warn_not_kept(folder: str, reason: str | None) -> None:
+    log.warning(
+        "Warning: the compiled kernel cannot be kept in %s (%s), so every run compiles it again. "
+        "Free some space, or set NUMBA_CACHE_DIR to a folder that can be written.",
+        folder,
+        reason,
+    )
 
 
 def entry(function: Function) -> Function:

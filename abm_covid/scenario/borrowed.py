@@ -19,15 +19,18 @@ def still_borrowed(scenario: Any) -> list[str]:
 
     The order is that of their usual influence on a decision, and is not measured on this one.
     """
-    people, economics, usual = scenario.population, scenario.economics, scenario._implied
+    people = scenario.population
+    economics = scenario.economics
     is_abroad = bool(people.country) and not _is_australia(scenario)
     if not (is_abroad or scenario.disease.preset or economics.gdp_per_person):
         return []
 
-    def kept(*keys: str) -> bool:
-        return all(scenario.value(key) == usual.value(key) for key in keys)
+    def kept(key: str) -> bool:
+        origin = scenario._origin(key)
+        return origin is None or origin.is_implied
 
-    prices, gdp = _australian_prices(scenario, usual), economics.gdp_per_person
+    prices = _australian_prices(scenario)
+    gdp = economics.gdp_per_person
     sentences = {
         f"These prices are Australia's{_scaled(scenario, prices)}: {', '.join(prices)}."
         + ("" if gdp else f" {GDP} scales them all."): prices,
@@ -44,7 +47,7 @@ def still_borrowed(scenario: Any) -> list[str]:
         "What the measures do comes from COVID-19 in Australia and Europe (levers.strength).": kept(
             "levers.strength"
         ),
-        _beds(scenario, usual): True,
+        _beds(scenario): True,
         "The share of infections that is detected is assumed "
         "(detection.symptomatic_probability).": kept("detection.symptomatic_probability"),
         _contacts(scenario): True,
@@ -62,12 +65,12 @@ def still_borrowed(scenario: Any) -> list[str]:
     return [sentence for sentence, holds in sentences.items() if sentence and holds]
 
 
-def local_warnings(scenario: Any, usual: Any) -> list[str]:
-    """Warnings on prices and beds that are still `usual`, in another currency or country."""
+def local_warnings(scenario: Any) -> list[str]:
+    """Warnings on prices and beds that are still Australia's, in another currency or country."""
     economics = scenario.economics
     found: list[str | None] = []
     is_abroad = scenario.population.country and not _is_australia(scenario)
-    prices = [] if economics.gdp_per_person else _australian_prices(scenario, usual)
+    prices = [] if economics.gdp_per_person else _australian_prices(scenario)
     if prices and (is_abroad or economics.currency not in ("$", "A$", "AUD")):
         found.append(
             f"These prices are still in Australian dollars, as is the default WTP: "
@@ -76,7 +79,7 @@ def local_warnings(scenario: Any, usual: Any) -> list[str]:
     if is_british_nation(country := scenario.population.country or ""):
         found.append(f"{country} has no figures of its own here, so the United Kingdom's are used.")
     if is_abroad and not scenario._choices.group:
-        found.append(_beds(scenario, usual))
+        found.append(_beds(scenario))
     return list(filter(None, [*found, _season(scenario)]))
 
 
@@ -104,7 +107,7 @@ def _is_australia(scenario: Any) -> bool:
     return scenario.population.country.lower() in ("australia", "au", "aus")
 
 
-def _australian_prices(scenario: Any, usual: Any) -> list[str]:
+def _australian_prices(scenario: Any) -> list[str]:
     def is_used(key: str) -> bool:
         section, name, *_ = key.split(".")
         return (
@@ -113,8 +116,8 @@ def _australian_prices(scenario: Any, usual: Any) -> list[str]:
             else section != "care" or scenario.care.enabled
         )
 
-    keys = filter(is_used, price_keys(type(scenario)))
-    return [key for key in keys if scenario.value(key) == usual.value(key) != 0]
+    keys = filter(is_used, price_keys(scenario.__class__))
+    return [key for key in keys if scenario.value(key) and not scenario._is_users(key)]
 
 
 def _scaled(scenario: Any, prices: list[str]) -> str:
@@ -128,12 +131,9 @@ def _scaled(scenario: Any, prices: list[str]) -> str:
     return f"{scaled}. That is crude for traded goods such as masks and tests ({INCOME_GROUP})"
 
 
-def _beds(scenario: Any, usual: Any) -> str | None:
-    keys = [
-        key
-        for key in ("care.ward_beds", "care.icu_beds")
-        if scenario.value(key) == usual.value(key)
-    ]
+def _beds(scenario: Any) -> str | None:
+    origins = {key: scenario._origin(key) for key in ("care.ward_beds", "care.icu_beds")}
+    keys = [key for key, origin in origins.items() if origin is None or origin.is_implied]
     if not (scenario.care.enabled and keys):
         return None
     beds = ", ".join(f"{key} = {scenario.value(key) or 'unlimited'}" for key in keys)

@@ -9,6 +9,9 @@ from abm_covid.scenario.fields import Amount, Days, Number, Section, SharesByAge
 
 StayDays = Annotated[Number, Field(ge=1, le=365)]
 
+COVID_ABM = "The University of Melbourne's CovidABM"
+_DOHERTY = "The Doherty consortium's clinical pathways model, 2021"
+
 
 class Care(Section):
     """Admission to a ward and to intensive care (ICU), and the beds for them."""
@@ -41,14 +44,17 @@ class Care(Section):
         "Patients who go on to need ICU. Unset: Report 9's, or from today England's.",
     )
     onset_to_admission_days: Days = parameter(
-        4, "days", "data", "From the Doherty consortium's clinical pathways model, 2021."
+        4, "days", "data", "From symptoms to needing a bed.", _DOHERTY
     )
-    ward_to_icu_days: StayDays = parameter(2.5, "days", "data", "From the same.")
+    ward_to_icu_days: StayDays = parameter(
+        2.5, "days", "data", "On a ward, before going on to ICU.", _DOHERTY
+    )
     ward_days: tuple[StayDays, StayDays, StayDays] = parameter(
         (3.6, 5.8, 12.3),
         "days",
         "data",
-        "Mean stay without ICU at ages 0-39, 40-69 and 70+ (Tobin et al. 2023).",
+        "Mean stay without ICU at ages 0-39, 40-69 and 70+.",
+        "Tobin et al. 2023",
     )
     icu_days: StayDays = parameter(12, "days", "assumed", "Mean stay in ICU.")
     stay_cv: Annotated[Number, Field(ge=0.01, le=2)] = parameter(
@@ -58,9 +64,9 @@ class Care(Section):
         2, "factor", "assumed", "On the odds of death of a patient who finds no bed."
     )
     ward_day_cost: Amount = parameter(
-        1644, "currency", "data", "From the University of Melbourne's CovidABM."
+        1644, "currency", "data", "A patient's day on a ward.", COVID_ABM
     )
-    icu_day_cost: Amount = parameter(6711, "currency", "data", "From the same.")
+    icu_day_cost: Amount = parameter(6711, "currency", "data", "And in ICU.", COVID_ABM)
 
     def capacity(self, people: int) -> tuple[int | None, int | None]:
         """The ward beds and the ICU beds of a place of this size, or None for no limit."""

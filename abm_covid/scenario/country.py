@@ -10,7 +10,6 @@ import numpy as np
 from abm_covid.errors import InputError
 from abm_covid.scenario import toml
 from abm_covid.scenario.disease import NORTHERN_MIDWINTER_DAY, SOUTHERN_MIDWINTER_DAY
-from abm_covid.scenario.keys import Settings
 from abm_covid.scenario.response import AUSTRALIAN_GDP_PER_PERSON
 from abm_covid.support.bounds import brief
 
@@ -96,12 +95,13 @@ def _unknown(given: str, names: list[str]) -> InputError:
     )
 
 
-def country_settings(country: Country) -> Settings:
-    """What any country changes, with prices still in Australian dollars."""
+def country_settings(country: Country) -> dict[str, tuple[Any, str]]:
+    """What any country changes, each with its source. Prices are still in Australian dollars."""
     midwinter = NORTHERN_MIDWINTER_DAY if country.latitude >= 0 else SOUTHERN_MIDWINTER_DAY
     return {
-        "transmission": {"contacts": "survey", "seasonality": {"peak_day": midwinter}},
-        "levers": {"schools": {"weekly_lost_learning_per_pupil": _LOST_LEARNING_A_WEEK}},
+        "transmission.contacts": ("survey", "Prem et al. 2017 and 2021"),
+        "transmission.seasonality.peak_day": (midwinter, "Assumed"),
+        "levers.schools.weekly_lost_learning_per_pupil": (_LOST_LEARNING_A_WEEK, "DAEDALUS"),
     }
 
 
@@ -110,12 +110,13 @@ def winter_share(country: Country) -> float:
     return min(abs(country.latitude) / _TROPIC_DEGREES, 1.0)
 
 
-def income_settings(group: IncomeGroup) -> Settings:
-    """The free beds and the willingness to pay of an income group."""
+def income_settings(group: IncomeGroup) -> dict[str, tuple[Any, str]]:
+    """The free beds and the willingness to pay of an income group, each with its source."""
+    beds = f"Imperial College's Report 12, with {_FREE_BED_SHARE:.0%} assumed to be free"
+    is_papers = group == INCOME_GROUPS["high"]
+    wtp = "Assumed, as for Australia" if is_papers else "Pichon-Riviere et al. 2023"
     return {
-        "care": {
-            "ward_beds": round(_FREE_BED_SHARE * (group.beds - group.icu_beds), 1),
-            "icu_beds": round(_FREE_BED_SHARE * group.icu_beds, 2),
-        },
-        "economics": {"wtp_over_gdp": group.wtp_over_gdp},
+        "care.ward_beds": (round(_FREE_BED_SHARE * (group.beds - group.icu_beds), 1), beds),
+        "care.icu_beds": (round(_FREE_BED_SHARE * group.icu_beds, 2), beds),
+        "economics.wtp_over_gdp": (group.wtp_over_gdp, wtp),
     }

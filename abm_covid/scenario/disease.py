@@ -213,7 +213,8 @@ class Transmission(Section):
         (0.348e-5, 1.044e-5, 2.784e-5, 5.568e-5),
         "per day",
         "paper",
-        "To ages 0-4, 5-18, 19-64 and 65+. The paper prints the first as 0.035e-5.",
+        "To ages 0-4, 5-18, 19-64 and 65+.",
+        "The paper, which prints the first as 0.035e-5",
     )
     community: ByAge = parameter(
         (0.872e-6, 2.608e-6, 6.960e-6, 13.92e-6), "per day", "paper", "To the same ages."
@@ -290,8 +291,8 @@ class Seeding(Section):
         None, "km", "paper", "Seed only communities this near the airport. Unset: anywhere."
     )
     airport_latitude: Annotated[Number, Field(ge=-90, le=90)] = parameter(
-        -33.946, "degrees", "data", "Sydney Airport."
+        -33.946, "degrees", "data", "Of the airport.", "Sydney Airport"
     )
     airport_longitude: Annotated[Number, Field(ge=-180, le=180)] = parameter(
-        151.177, "degrees", "data", "Sydney Airport."
+        151.177, "degrees", "data", "Of the airport.", "Sydney Airport"
     )

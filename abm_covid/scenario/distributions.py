@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
@@ -16,6 +17,12 @@ _NEEDS = {
     "gamma": {"mean", "sd"},
     "beta": {"mean", "sd"},
 }
+
+
+def is_complete(table: Mapping[str, Any]) -> bool:
+    """Whether a table names a distribution, and gives all that it needs."""
+    needs = _NEEDS.get(str(table.get("distribution")))
+    return needs is not None and needs <= table.keys()
 
 
 class Distribution(Section):

@@ -70,15 +70,16 @@ class Section(BaseModel):
         return day
 
 
-def parameter(default: Any, unit: str, origin: Origin, description: str) -> Any:
+def parameter(default: Any, unit: str, origin: Origin, description: str, source: str = "") -> Any:
     """Declare a setting. The file that `init` writes and the parameter page are made from these.
 
     Args:
         origin: Where the default comes from: the paper, published data, an assumption or the user.
+        description: What the setting means, whatever its value.
+        source: The evidence for the default. It is not cited for any other value.
     """
-    return Field(
-        default, description=description, json_schema_extra={"unit": unit, "origin": origin}
-    )
+    notes: dict[str, Any] = {"unit": unit, "origin": origin, "source": source}
+    return Field(default, description=description, json_schema_extra=notes)
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

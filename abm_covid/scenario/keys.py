@@ -2,7 +2,7 @@
 
 import difflib
 import functools
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
@@ -19,6 +19,7 @@ from abm_covid.scenario.levers import BUILT_IN_LEVERS, STRENGTH_KEYS
 from abm_covid.support.bounds import brief
 
 Settings = dict[str, Any]
+KeyPath = tuple[str, ...]  # the parts of a key, which may themselves hold dots
 
 # pydantic puts a union's member into the place of an error.
 _TYPE_NAMES = {"Source", "Section", "str", "int", "float", "constrained-int", "constrained-float"}
@@ -63,6 +64,7 @@ def _members(annotation: Any) -> list[Any]:
     return [get_args(each)[0] if get_origin(each) is Annotated else each for each in members]
 
 
+@functools.cache
 def _table_keys(root: type[BaseModel]) -> list[str]:
     """The keys whose value is a table of the user's own names, dates or ages."""
     return [
@@ -70,6 +72,28 @@ def _table_keys(root: type[BaseModel]) -> list[str]:
         for key, field in parameters(root)
         if dict in map(get_origin, (field.annotation, *get_args(field.annotation)))
     ]
+
+
+@functools.cache
+def _fields(root: type[BaseModel]) -> dict[str, FieldInfo]:
+    return dict(parameters(root))
+
+
+def is_section(root: type[BaseModel], key: str) -> bool:
+    """Whether a key names a group of parameters, such as "levers.masks"."""
+    return any(name.startswith(f"{key}.") for name in _fields(root))
+
+
+def is_always_a_table(root: type[BaseModel], key: str) -> bool:
+    """Whether a key is a section, or a table of the user's own entries that cannot be unset."""
+    field = _fields(root).get(key)
+    return isinstance(field.default, dict) if field else is_section(root, key)
+
+
+def source_of_default(root: type[BaseModel], key: str) -> str:
+    """The evidence for a parameter's default, if any is recorded."""
+    notes: Any = _fields(root)[key].json_schema_extra
+    return notes["source"]
 
 
 def look_up(scenario: BaseModel, key: str) -> Any:
@@ -102,18 +126,9 @@ def merge(base: Settings, changes: Mapping[str, Any]) -> Settings:
     return merged
 
 
-def _is_whole(key: str) -> bool:
+def is_whole(name: str) -> bool:
     """Whether a table only makes sense whole: two sets of ages, vaccines or matrices do not mix."""
-    return str(key).endswith("_by_age") or key in ("vaccines", "contacts")
-
-
-def overlay(base: Settings, changes: Mapping[str, Any]) -> Settings:
-    """Like `merge`, but a table by age, or of vaccines, takes the place of the one below."""
-    merged = dict(base)
-    for key, value in changes.items():
-        nested = isinstance(value, Mapping) and isinstance(base.get(key), dict)
-        merged[key] = overlay(base[key], value) if nested and not _is_whole(key) else value
-    return merged
+    return str(name).endswith("_by_age") or name in ("vaccines", "contacts", "past")
 
 
 def difference(settings: Settings, base: Settings) -> Settings:
@@ -123,7 +138,7 @@ def difference(settings: Settings, base: Settings) -> Settings:
         if value == base.get(key):
             continue
         if isinstance(value, dict):
-            nested = isinstance(base.get(key), dict) and not _is_whole(key)
+            nested = isinstance(base.get(key), dict) and not is_whole(key)
             changed[key] = difference(value, base[key]) if nested else _without_nulls(value)
             if "distribution" in value:  # it may be laid on a base that has none
                 changed[key] = _without_nulls(value) | changed[key]
@@ -143,41 +158,69 @@ def _without_nulls(value: Any, unset: tuple[Any, ...] = (None,)) -> Any:
     }
 
 
-def assign(root: type[BaseModel], settings: Settings, key: str, value: Any) -> Settings:
-    """A copy of `settings`, whose schema is `root`, with one dotted key set to `value`.
-
-    A table is replaced whole; `table.name` sets one entry of it.
-    """
-    parts, sources = key.split("."), keys_of_type(root, Source)
+def path_of(root: type[BaseModel], key: str) -> KeyPath:
+    """The parts of a dotted key, in settings whose schema is `root`."""
+    parts = key.split(".")
     if parts[0] == "uncertainty" and len(parts) > 1:  # its keys are themselves dotted
         tail = [parts.pop()] if parts[-1] in Distribution.model_fields else []
-        parts = ["uncertainty", ".".join(parts[1:]).strip("\"'"), *tail]
+        return ("uncertainty", ".".join(parts[1:]).strip("\"'"), *tail)
     source, _, column = key.partition(".where.")
-    if column and source in sources:  # and so may a column's name be
-        parts = [*source.split("."), "where", column.strip("\"'")]
+    if column and source in keys_of_type(root, Source):  # and so may a column's name be
+        return (*source.split("."), "where", column.strip("\"'"))
+    return tuple(parts)
+
+
+def smallest_whole(root: type[BaseModel], path: KeyPath) -> KeyPath:
+    """The start of a path that names a whole value: a parameter, or an entry of a table."""
+    for depth in range(1, len(path) + 1):
+        key = ".".join(path[:depth])
+        if key in _fields(root):
+            has_entries = key in _table_keys(root) and not is_whole(path[depth - 1])
+            return path[: depth + 1] if has_entries else path[:depth]
+    return path
+
+
+def get(settings: Settings, path: KeyPath) -> Any:
+    """The value at a path in nested settings, or None if there is none."""
+    node: Any = settings
+    for part in path:
+        if isinstance(node, list | tuple) and _is_index(part, node):
+            node = node[int(part)]
+        else:
+            node = node.get(part) if isinstance(node, Mapping) else None
+    return node
+
+
+def put(root: type[BaseModel], settings: Settings, path: KeyPath, value: Any) -> Settings:
+    """A copy of `settings`, whose schema is `root`, with the value at one path replaced."""
+    sources = keys_of_type(root, Source)
 
     def into(node: Any, depth: int) -> Any:
-        here = ".".join(parts[:depth])
-        if depth == len(parts):
-            is_table = isinstance(value, Mapping)
-            if is_table and any(name.startswith(f"{key}.") for name, _ in parameters(root)):
-                return merge(node, value)  # a section keeps the settings that are not named
+        if depth == len(path):
             return value
-        part = parts[depth]
+        here = ".".join(path[:depth])
+        part = path[depth]
+        if isinstance(node, BaseModel):
+            node = node.model_dump(mode="json")
+        if isinstance(node, str) and not node:
+            node = None
         if here in sources and not isinstance(node, dict):
             node = {} if node is None or _is_built_in(here, node) else {"path": node}
         if here == "transmission.contacts" and _is_other_form(part, node):
             node = {}  # one matrix takes the place of four, or four of one
-        if isinstance(node, list) and _is_index(part, node):
+        if isinstance(node, list | tuple) and _is_index(part, node):
             index = int(part)
             return [*node[:index], into(node[index], depth + 1), *node[index + 1 :]]
         if here in sources and part == "path":
             node = node | {"text": None}  # a file takes the place of a DataFrame
         if here == "levers.strength" and isinstance(node, int | float):
             node = dict.fromkeys(BUILT_IN_LEVERS, node)
-        if node is not None and not isinstance(node, dict):
-            raise InputError(_unknown(root, key))
-        return (node or {}) | {part: into((node or {}).get(part), depth + 1)}
+        if node is not None and not isinstance(node, Mapping):
+            if ".".join(path[: depth - 1]) not in _table_keys(root):
+                raise InputError(_unknown(root, ".".join(path)))
+            node = None  # an entry of another form, as levels by date in place of one level
+        entries = {str(name): item for name, item in (node or {}).items()}
+        return entries | {part: into(entries.get(part), depth + 1)}
 
     return into(settings, 0)
 
@@ -205,7 +248,7 @@ def anchor_paths(
     def tidy(node: Any, key: str = "") -> Any:
         unset = node is None or (isinstance(node, str) and not node)
         if unset and (key in optional or key in tables):
-            return None if key in optional else {}
+            return None if key in optional else {} if unsets else node
         if key in tables:
             return _without_nulls(node, (None, "")) if unsets else node
         is_by_setting = isinstance(node, dict) and any(f"{key}.{name}" in files for name in node)
@@ -237,7 +280,7 @@ def _is_built_in(key: str, value: Any) -> bool:
 
 def on_grid(scenario: BaseModel, values: Mapping[str, float]) -> Settings:
     """Round continuous draws to what their settings allow: whole counts, and half days."""
-    fields = dict(parameters(type(scenario)))
+    fields = _fields(type(scenario))
     fitted: Settings = {}
     for key, value in values.items():
         rules = fields[key].metadata if key in fields else []
@@ -250,35 +293,39 @@ def on_grid(scenario: BaseModel, values: Mapping[str, float]) -> Settings:
     return fitted
 
 
-def check_uncertain(scenario: BaseModel, uncertain: Iterable[str]) -> None:
+def check_uncertain(scenario: BaseModel, key: str) -> None:
     """Only numbers that leave the census and the episode's length alone can be uncertain."""
-    for key in uncertain:
-        try:
-            value = look_up(scenario, key)
-        except InputError as error:
-            raise InputError(f"uncertainty: {error}") from None
-        if isinstance(value, tuple):
-            raise InputError(f'uncertainty: {key} is a list. Name one item, as in "{key}.1".')
-        if value is None and key in _DRAWN_IF_UNSET:
-            continue
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise InputError(f"uncertainty: {key} is not set to a number, so it cannot be drawn.")
-        if key == "population.seed":
-            if look_up(scenario, "population.file"):
-                raise InputError(f"uncertainty: {key} cannot redraw a saved population. Remove it.")
-        elif key.startswith(("population.", "episode.", "format_version")):
-            raise InputError(f"uncertainty: {key} is the same in every draw. Remove it.")
+    try:
+        value = look_up(scenario, key)
+    except InputError as error:
+        raise InputError(f"uncertainty: {error}") from None
+    if isinstance(value, tuple):
+        raise InputError(f'uncertainty: {key} is a list. Name one item, as in "{key}.1".')
+    if value is None and key in _DRAWN_IF_UNSET:
+        return
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"uncertainty: {key} is not set to a number, so it cannot be drawn.")
+    if key == "population.seed":
+        if look_up(scenario, "population.file"):
+            raise InputError(f"uncertainty: {key} cannot redraw a saved population. Remove it.")
+    elif key == "economics.wtp_over_gdp":
+        raise InputError(f"uncertainty: {key} cannot be drawn. Give several values of --wtp.")
+    elif key.startswith(("population.", "episode.", "format_version", "model_version")):
+        raise InputError(f"uncertainty: {key} is the same in every draw. Remove it.")
 
 
 def explain(
-    root: type[BaseModel], error: ValidationError, file: str | None, changed: Collection[str]
+    root: type[BaseModel],
+    error: ValidationError,
+    place_of: Callable[[str, str], str | None],
+    typed: Collection[str] = (),
 ) -> str:
     """One sentence on the first validation error.
 
     Args:
         root: The class that was being validated.
-        file: Where the settings came from, to name in the message.
-        changed: The keys set afterwards, as by `--set`, which are not blamed on the file.
+        place_of: Given the key and the problem, the file to name in the message, if any.
+        typed: Keys as the user typed them. An unknown one is quoted whole.
     """
     # A union reports once for each member; the deepest report is the telling one.
     first = error.errors()[0]["loc"][:2]
@@ -288,14 +335,13 @@ def explain(
     )
     parts = [str(part) for part in problem["loc"]]
     key = ".".join(part for part in parts if "[" not in part and part not in _TYPE_NAMES)
-    from_file = file and not any(f"{name}.".startswith(f"{key}.") for name in changed)
-    place = f"{file}: " if from_file else ""
+    place = f"{file}: " if (file := place_of(key, problem["msg"])) else ""
     if problem["type"] == "extra_forbidden":
         if key.startswith("uncertainty."):
             fix = 'Write "disease.kappa" = {distribution = ...}.'
             return f"{place}{brief(key, _KEY_WIDTH)}: unknown key. {fix}"
-        typed = next((name for name in changed if name.startswith(f"{key}.")), key)
-        return f"{place}{_unknown(root, typed)}"
+        whole = next((name for name in typed if name.startswith(f"{key}.")), key)
+        return f"{place}{_unknown(root, whole)}"
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if problem["type"] == "tuple_type":
         pair = ", one for each dose, as in [0.5, 0.9]" * key.startswith("vaccination.")

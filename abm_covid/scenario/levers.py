@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from abm_covid.scenario.care import COVID_ABM
 from abm_covid.scenario.fields import Amount, Days, Section, Share, listed, parameter
 from abm_covid.scenario.measures import read_past, split_key
 
@@ -35,7 +36,7 @@ class MaskSettings(Section):
 
     transmission: Share = parameter(0.8, "factor", "assumed", "On transmission outside the home.")
     weekly_cost_per_person: Amount = parameter(
-        4.38, "currency", "data", "For each person over 10 (CovidABM)."
+        4.38, "currency", "data", "For each person over 10.", COVID_ABM
     )
 
 
@@ -49,7 +50,7 @@ class SchoolSettings(Section):
         0,
         "currency",
         "data",
-        "Later earnings lost. With a country, 2% of GDP per person (DAEDALUS). 0 leaves it out.",
+        "Later earnings lost. With a country, 2% of GDP per person unless set. 0 leaves it out.",
     )
 
 
@@ -72,7 +73,7 @@ class TracingSettings(Section):
     daily_cases: Amount = parameter(
         20, "per 100,000", "assumed", "The most cases that can be traced in a day."
     )
-    test_cost: Amount = parameter(42.5, "currency", "data", "One test (CovidABM).")
+    test_cost: Amount = parameter(42.5, "currency", "data", "One test.", COVID_ABM)
     tests_per_case: Amount = parameter(10, "tests", "assumed", "For each case detected.")
     quarantine_day_cost: Amount = parameter(
         100, "currency", "assumed", "For each person whom the lever confines."

@@ -4,9 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from abm_covid.scenario import keys, toml
+from abm_covid.scenario import keys
 from abm_covid.scenario.built_in import published
 from abm_covid.scenario.keys import Settings
+from abm_covid.scenario.layers import Layer
 from abm_covid.support.stored import read_json
 
 _LONG_COVID_SHARE = "economics.by_severity.long_covid_share"
@@ -26,19 +27,17 @@ _VERSION_1 = {
 def old_base(settings: Settings) -> Settings:
     """A built-in scenario's settings, as they were."""
     settings = keys.merge(settings, _VERSION_1)
-    if _LONG_COVID_SHARE in settings["uncertainty"]:
+    if _LONG_COVID_SHARE in settings.get("uncertainty", ()):
         settings["uncertainty"] = settings["uncertainty"] | {
             _LONG_COVID_SHARE: published(0.062, 0.024, 0.133)
         }
     return settings
 
 
-def old_preset(name: str, settings: Settings) -> Settings:
-    """A built-in preset's settings, as they were."""
-    disease = settings["disease"] | {"dispersion": None, "susceptibility_by_age": {}}
-    settings = settings | {"disease": disease, "transmission": {}}
-    differences = toml.read(Path(__file__).with_name("presets") / "_version_1.toml")
-    return keys.overlay(settings, differences.get(name, {}))
+def old_preset(preset: Layer) -> Layer:
+    """A built-in preset, without the kinds of setting that none had."""
+    added = ("disease.dispersion", "disease.susceptibility_by_age", "transmission.")
+    return [statement for statement in preset if not statement.key.startswith(added)]
 
 
 def as_first_run(settings: Any) -> Any:

@@ -90,8 +90,8 @@ class PopulationSettings(Section):
         0.3,
         "share",
         "data",
-        "Workers who work in their own community, without `commuting`. Gives the built-in state "
-        "the mean commute of ABS Census 2016.",
+        "Workers who work in their own community, without `commuting`.",
+        "Fitted, to give the built-in state the mean commute of ABS Census 2016",
     )
     commute_distance_km: Positive = parameter(
         15, "km", "assumed", "Distance over which the others' commuting falls by a factor of e."

@@ -20,6 +20,9 @@ from abm_covid.scenario.fields import (
 AUSTRALIAN_GDP_PER_PERSON = 80_000  # dollars, in about 2021; assumed
 _AUSTRALIAN_WTP_OVER_GDP = defaults.WTP / AUSTRALIAN_GDP_PER_PERSON
 
+_WEIGHTS = "Cuschieri et al. 2021"
+_LONG_COVID = "Wulf Hanson et al. 2022"
+
 IncomeGroup = Literal["low", "lower-middle", "upper-middle", "high"]
 
 
@@ -77,30 +80,50 @@ class Interventions(Section):
 
 
 class Severity(Section):
-    """Illness by severity. Weights: Cuschieri et al. 2021. Long COVID: Wulf Hanson et al. 2022."""
+    """Illness by severity."""
 
-    home_weight: Share = parameter(0.051, "share", "data", "Loss per day ill at home.")
+    home_weight: Share = parameter(0.051, "share", "data", "Loss per day ill at home.", _WEIGHTS)
     home_days: Amount = parameter(14, "days", "data", "Time ill, for those who need no bed.")
-    ward_weight: Share = parameter(0.133, "share", "data", "Loss per day of needing a ward.")
-    icu_weight: Share = parameter(0.655, "share", "data", "Loss per day of needing ICU.")
-    long_covid_weight: Share = parameter(0.219, "share", "data", "Loss per day of long COVID.")
+    ward_weight: Share = parameter(
+        0.133, "share", "data", "Loss per day of needing a ward.", _WEIGHTS
+    )
+    icu_weight: Share = parameter(0.655, "share", "data", "Loss per day of needing ICU.", _WEIGHTS)
+    long_covid_weight: Share = parameter(
+        0.219, "share", "data", "Loss per day of long COVID.", _WEIGHTS
+    )
     long_covid_share: Share = parameter(
-        0.08, "share", "data", "Of those ill at home, at 20 and over: women's 10.6%, men's 5.4%."
+        0.08,
+        "share",
+        "data",
+        "Of those ill at home, at 20 and over.",
+        f"{_LONG_COVID}: women's 10.6%, men's 5.4%",
     )
-    long_covid_share_under_20: Share = parameter(0.028, "share", "data", "And under 20.")
+    long_covid_share_under_20: Share = parameter(
+        0.028, "share", "data", "And under 20.", _LONG_COVID
+    )
     long_covid_ward_ratio: Amount = parameter(
-        3.44, "factor", "data", "On those shares after a ward: 27.5% of adults."
+        3.44, "factor", "data", "On those shares after a ward.", f"{_LONG_COVID}: 27.5% of adults"
     )
-    long_covid_icu_ratio: Amount = parameter(5.39, "factor", "data", "And after ICU: 43.1%.")
-    long_covid_months: Amount = parameter(4, "months", "data", "After illness at home.")
-    long_covid_months_admitted: Amount = parameter(9, "months", "data", "After needing a bed.")
+    long_covid_icu_ratio: Amount = parameter(
+        5.39, "factor", "data", "And after ICU.", f"{_LONG_COVID}: 43.1%"
+    )
+    long_covid_months: Amount = parameter(
+        4, "months", "data", "After illness at home.", _LONG_COVID
+    )
+    long_covid_months_admitted: Amount = parameter(
+        9, "months", "data", "After needing a bed.", _LONG_COVID
+    )
 
 
 class Economics(Section):
     """Health losses and money."""
 
     weekly_cost_per_person: Amount = parameter(
-        1.4e9 / 23_401_892, "currency", "paper", "Full distancing: $1.4 billion for Australia."
+        1.4e9 / 23_401_892,
+        "currency",
+        "paper",
+        "Full distancing, for a week.",
+        "The paper's $1.4 billion for Australia",
     )
     currency: str = parameter("$", "", "user", "The symbol printed before money.")
     gdp_per_person: Positive | None = parameter(

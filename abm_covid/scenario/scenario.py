@@ -5,18 +5,16 @@ import logging
 import random
 import textwrap
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal, NoReturn, Self
 
 import tomli_w
-from pydantic import ValidationError, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from abm_covid.errors import InputError
-from abm_covid.scenario import keys, toml
+from abm_covid.scenario import keys, layers, preset_files, remarks, restating, toml
 from abm_covid.scenario.behaviour import Behaviour
-from abm_covid.scenario.borrowed import borrowed_from_delta, local_warnings
 from abm_covid.scenario.built_in import BUILT_IN
 from abm_covid.scenario.care import Care
 from abm_covid.scenario.disease import (
@@ -29,28 +27,16 @@ from abm_covid.scenario.disease import (
 )
 from abm_covid.scenario.distributions import Distribution
 from abm_covid.scenario.fields import Section, flatten, parameter
-from abm_covid.scenario.implied import (
-    CHOSEN,
-    COUNTRY,
-    GDP,
-    INCOME_GROUP,
-    PRESET,
-    Choices,
-    implied,
-    preset_name,
-)
+from abm_covid.scenario.implied import CHOSEN, GDP, PRESET, Choices, implied, price_keys
+from abm_covid.scenario.layers import Layer, Origin, Origins, Stack
 from abm_covid.scenario.levers import Levers
 from abm_covid.scenario.migration import as_first_run, is_old_calibration
 from abm_covid.scenario.observed import ObservedFiles
 from abm_covid.scenario.people import PopulationSettings
 from abm_covid.scenario.response import Economics, EpisodeSettings, Interventions
-from abm_covid.scenario.unused_settings import unused_settings
-from abm_covid.scenario.vaccination import Booster, OwnVaccine, Vaccination
-
-log = logging.getLogger(__name__)
+from abm_covid.scenario.vaccination import Vaccination
 
 Changes = Mapping[str, Any] | Iterable[str]
-_CHOOSING_SECTIONS = ("disease", "economics", "population", "model_version")
 
 
 class Scenario(Section):
@@ -84,6 +70,8 @@ class Scenario(Section):
         {}, "distribution by key", "user", "Parameters to draw in a sensitivity analysis."
     )
 
+    _known_origins: Origins | None = PrivateAttr(None)
+
     @model_validator(mode="before")
     @classmethod
     def _keeps_the_model_that_stored_it(cls, settings: Any) -> Any:
@@ -110,44 +98,103 @@ class Scenario(Section):
     @classmethod
     def load(cls, source: str | Path = "town", changes: Changes = ()) -> Self:
         """Load a built-in scenario or a TOML file, then apply `changes` as `updated` does."""
-        place: str | None = None
         if source in BUILT_IN:
-            settings: dict[str, Any] = {"base": source}
+            base = str(source)
+            own: Layer = []
         else:
-            place, settings = str(source), toml.read(Path(source))
-            settings = {"name": Path(source).stem} | settings
-            if is_old_calibration(Path(source)):
-                settings = {"model_version": 1} | settings
-        named = _named(str(settings.get("base")), settings, Path(source).parent, changes)
-        return cls._layered(settings, *named, place)
+            base, own = cls._file_layer(Path(source))
+        return cls._merged(base, [own, cls._change_layer(changes, layers.CHANGE)])
 
     def updated(self, changes: Changes) -> Self:
         """A copy changed by `{"disease.kappa": 5}` or `["disease.kappa=5"]`. None unsets a key."""
-        return self._updated(changes, logging.INFO)
+        return self._updated(changes)
 
-    def _updated(self, changes: Changes, loudness: int) -> Self:
-        """`loudness` is the logging level at which to say that a value replaces a distribution."""
-        settings = self.settings()
-        choices, changed = _named(self.base, settings, Path.cwd(), changes)
-        if choices != self._choices:  # what the old ones implied gives way; the rest is the user's
-            own = keys.difference(settings, self._implied.settings())
-            return self._layered(own | {"base": self.base}, choices, changed, None)
-        changed = _without_r0(flatten(changed), self.disease.r0) | changed
-        return self._build(settings, changed, None)._checked_against(self, loudness)
+    def _updated(
+        self, changes: Changes, loudness: int = logging.INFO, layer: str = layers.CHANGE
+    ) -> Self:
+        """`updated`, with the name of the changes' `layer`.
+
+        `loudness` is the logging level at which to say that a value replaces a distribution.
+        """
+        changed = self._change_layer(changes, layer)
+        chosen = {each.key: each.value for each in changed if each.key in CHOSEN}
+        rereads = preset_files.is_own_preset(chosen.get(PRESET))
+        if rereads or any(value != self.value(key) for key, value in chosen.items()):
+            # What the old choices implied gives way, and the rest is laid on the new ones.
+            preset, rest = restating.own_layers(self)
+            return self._merged(self.base, [rest, changed], None if PRESET in chosen else preset)
+        stack = Stack(self.settings(), self._origins).under(type(self), [changed])
+        scenario = self._of(stack)
+        remarks.warn_of_changes(scenario, self, changed)
+        remarks.note_overruled(stack.overruled, loudness)
+        return scenario
 
     @classmethod
-    def _layered(
-        cls, own: dict[str, Any], choices: Choices, changed: dict[str, Any], place: str | None
-    ) -> Self:
-        """The user's `own` settings from a file's `place`, then `changed`, over what is implied."""
-        below = implied(cls, choices)
-        merged = keys.overlay(keys.merge(below, choices.as_settings()), own)
-        if place is not None:
-            merged = keys.anchor_paths(cls, merged, Path(place).parent)
-        changed = _without_r0(flatten(own) | flatten(changed), below["disease"].get("r0")) | changed
-        named = {PRESET: choices.preset} if isinstance(choices.preset, str) else {}
-        scenario = cls._build(merged, changed | named, place)
-        return scenario._checked_against(scenario._implied)
+    def _file_layer(cls, path: Path) -> tuple[str, Layer]:
+        """The name of a scenario file's base, and all that it sets."""
+        settings = {"name": path.stem} | toml.read(path)
+        if is_old_calibration(path):
+            settings = {"model_version": 1} | settings
+        settings = keys.anchor_paths(cls, settings, path.parent, unsets=False)
+        layer = layers.from_table(cls, settings, Origin(layers.FILE, str(path)))
+        return str(settings.get("base", "town")), preset_files.with_name_settled(layer, path.parent)
+
+    @classmethod
+    def _change_layer(cls, changes: Changes, name: str) -> Layer:
+        changed = toml.parse_assignments(changes)
+        if "base" in changed:
+            raise InputError(
+                "base cannot be changed: name the scenario instead: town, nsw, city or region."
+            )
+        layer = layers.from_changes(cls, changed, Origin(name))
+        return preset_files.with_name_settled(layer, Path.cwd())
+
+    @classmethod
+    def _merged(cls, base: str, own: list[Layer], preset: Layer | None = None) -> Self:
+        """The user's `own` layers, over their `preset`'s and those that all of these imply.
+
+        Unless it is given, a preset of the user's is read from its file.
+        """
+        if preset is None:
+            name = Choices.made_in(base, own).preset
+            is_own = preset_files.is_own_preset(name)
+            preset = preset_files.own_layer(cls, Path(str(name))) if is_own else []
+        own = [preset, *own]
+        stack = implied(cls, Choices.made_in(base, own)).under(cls, own)
+        scenario = cls._of(stack)
+        remarks.warn_of_changes(scenario, None, [each for layer in own for each in layer])
+        remarks.note_overruled(stack.overruled, logging.INFO)
+        return scenario
+
+    @classmethod
+    def _of(cls, stack: Stack) -> Self:
+        scenario = stack.validated(cls)
+        for key in scenario.uncertainty:
+            try:
+                keys.check_uncertain(scenario, key)
+            except InputError as error:
+                file = stack.file_at_fault(f"{layers.UNCERTAINTY}.{key}")
+                raise InputError(f"{file}: {error}" if file else str(error)) from None
+        scenario._known_origins = stack.origins
+        return scenario
+
+    @classmethod
+    def _restored(cls, settings: Mapping[str, Any], origins: Any = None) -> Self:
+        """A scenario from its `settings()`, and the `layers.origins_as_data` if those were kept."""
+        scenario = cls(**settings)
+        if origins is not None:
+            scenario._known_origins = layers.origins_from_data(cls, origins)
+        return scenario
+
+    def _with_values(self, values: Mapping[str, Any]) -> Self:
+        """Another world of this scenario, such as a draw. It adds no layer, and says nothing."""
+        root = type(self)
+        settings = self.settings()
+        for key, value in values.items():
+            settings = keys.put(root, settings, keys.path_of(root, key), value)
+        world = self._of(Stack(settings))
+        world._known_origins = self._origins
+        return world
 
     @property
     def _choices(self) -> Choices:
@@ -156,7 +203,28 @@ class Scenario(Section):
     @property
     def _implied(self) -> "Scenario":
         """This scenario without the user's own settings, other than those that imply others."""
-        return implied_scenario(self._choices)
+        return _implied_scenario(self._choices)
+
+    @property
+    def _origins(self) -> Origins:
+        """Where each value comes from, by its path. One that is not listed is a default."""
+        if self._known_origins is None:
+            self._known_origins = restating.inferred_origins(self)
+        return self._known_origins
+
+    def _origin(self, key: str) -> Origin | None:
+        """The last layer to set a dotted key, or any part of it. None if it has its default."""
+        found = layers.origins_of(self._origins, key)
+        return found[-1] if found else None
+
+    def _is_users(self, key: str) -> bool:
+        """Whether the user set a dotted key: in their preset, their file or a change."""
+        origin = self._origin(key)
+        return origin is not None and origin.is_users
+
+    def _has_own_doubt(self, key: str) -> bool:
+        """Whether the user gave a key its distribution, rather than the built-in scenario."""
+        return key in self.uncertainty and self._is_users(f"{layers.UNCERTAINTY}.{key}")
 
     def value(self, key: str) -> Any:
         """The value of a dotted key, such as "disease.kappa"."""
@@ -168,28 +236,36 @@ class Scenario(Section):
 
     def to_toml(self) -> str:
         """A scenario file with the settings that differ from the base."""
-        changed = keys.difference(self.settings(), self._implied.settings())
-        changed = keys.merge(changed, self._choices.as_settings())
         head = {"format_version": self.format_version, "base": self.base, "name": self.name}
-        return tomli_w.dumps(head | changed)
+        return tomli_w.dumps(head | restating.as_file(self))
 
     def draw(self, seed: int) -> Self:
-        """One draw of the parameters under `uncertainty`, each independent of the others."""
+        """One draw of the parameters under `uncertainty`, each independent of the others.
+
+        A drawn GDP per person moves the prices that follow it.
+        """
         drawn = {
-            key: law.quantile(random.Random(f"{seed} {key}").random())
-            for key, law in self.uncertainty.items()
+            key: self.uncertainty[key].quantile(random.Random(f"{seed} {key}").random())
+            for key in sorted(self.uncertainty)  # so a table comes before any entry of its own
         }
+        drawn = keys.on_grid(self, drawn)
         try:
-            changes = keys.on_grid(self, drawn) | {"uncertainty": None}
-            return self._build(self.settings(), changes, None)
+            return self._with_values(drawn | self._prices_at(drawn) | {"uncertainty": None})
         except InputError as error:
             raise InputError(
                 f"uncertainty: a draw was impossible. Give the distribution low and high. {error}"
             ) from None
 
-    def _has_own_doubt(self, key: str) -> bool:
-        """Whether the user gave a key its distribution, rather than the built-in scenario."""
-        return self.uncertainty.get(key) not in (None, self._implied.uncertainty.get(key))
+    def _prices_at(self, drawn: Mapping[str, float]) -> dict[str, float]:
+        """The prices that GDP sets, at its drawn value. The user's own stay as they are."""
+        if GDP not in drawn or drawn[GDP] <= 0:  # validation explains the second
+            return {}
+        factor = drawn[GDP] / self.value(GDP)
+        return {
+            key: factor * drawn.get(key, self.value(key))
+            for key in price_keys(type(self))
+            if not (self._has_own_doubt(key) if key in drawn else self._is_users(key))
+        }
 
     def __repr__(self) -> str:
         changed = flatten(self._choices.as_settings()) | self._changes_from(self._implied)
@@ -207,102 +283,18 @@ class Scenario(Section):
         # Mesa's batch_run would otherwise sweep over a scenario's fields.
         raise TypeError("a Scenario is one value; use settings() for its contents")
 
+    def __eq__(self, other: object) -> bool:
+        # By the values alone, wherever they came from.
+        return type(other) is type(self) and vars(other) == vars(self)
+
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
-
-    @classmethod
-    def _build(cls, settings: dict[str, Any], changes: Changes, place: str | None) -> Self:
-        changed = toml.parse_assignments(changes)
-        if "base" in changed:
-            raise InputError(
-                "base cannot be changed: name the scenario instead: town, nsw, city or region."
-            )
-        for key, value in changed.items():
-            settings = keys.assign(cls, settings, key, value)
-        try:
-            scenario = cls.model_validate(keys.anchor_paths(cls, settings, Path.cwd()))
-        except ValidationError as error:
-            raise InputError(keys.explain(cls, error, place, changed)) from None
-        keys.check_uncertain(scenario, scenario.uncertainty)
-        return scenario
 
     def _changes_from(self, other: "Scenario") -> dict[str, Any]:
         return flatten(keys.difference(self.settings(), other.settings()))
 
-    def _checked_against(self, before: "Scenario", loudness: int = logging.INFO) -> Self:
-        """Warn of changed settings that have no effect, and drop built-in priors they replace."""
-        base = self._implied
-        changed = self._changes_from(before)
-        drawn = [key for key, law in self.uncertainty.items() if before.uncertainty.get(key) != law]
-        for key, need in unused_settings(self, [*changed, *drawn]).items():
-            if key in drawn or not _is_default(key, changed[key], base):
-                log.warning("Warning: %s has no effect without %s.", key, need)
-        if "disease.name" in changed and (borrowed := borrowed_from_delta(self)):
-            log.warning("Warning: %s", borrowed)
-        if before is base or "economics.currency" in changed:
-            for warning in local_warnings(self, base):
-                log.warning("Warning: %s", warning)
-        # A built-in distribution would silently take the place of the user's value. One on all
-        # the levers' strengths likewise takes the place of those on each.
-        settled = [
-            key
-            for key, law in base.uncertainty.items()
-            if self.uncertainty.get(key) == law
-            and (
-                self.value(key) != before.value(key)
-                or key.rpartition(".")[0] in self.uncertainty
-                or (key == "disease.kappa" and self.disease.r0)
-            )
-        ]
-        for key in settled:
-            log.log(loudness, "%s is set, so %s's distribution for it is left out.", key, self.base)
-        kept = {key: law for key, law in self.uncertainty.items() if key not in settled}
-        return self.model_copy(update={"uncertainty": kept}) if settled else self
-
-
-def _is_default(key: str, value: Any, base: Scenario) -> bool:
-    for table, entry in (("vaccination.vaccines.", OwnVaccine), ("vaccination.boosters.", Booster)):
-        if key.startswith(table) and value != "":
-            usual = entry.model_fields[key.rpartition(".")[2]].default
-            return value == (list(usual) if isinstance(usual, tuple) else usual)
-    return value == flatten(base.settings()).get(key) or value == ""
-
-
-def _named(
-    base: str, settings: Mapping[str, Any], folder: Path, changes: Changes
-) -> tuple[Choices, dict[str, Any]]:
-    """The choices in settings whose paths begin at `folder`, once changed; and those changes."""
-    changed = toml.parse_assignments(changes)
-    later = flatten({key: changed[key] for key in changed if key.startswith(_CHOOSING_SECTIONS)})
-    given = flatten({key: settings.get(key) for key in _CHOOSING_SECTIONS}) | later
-    if (preset := given.get(PRESET) or None) and isinstance(preset, str | Path):
-        preset = preset_name(str(preset), Path.cwd() if PRESET in later else folder)
-    changed |= {PRESET: preset} if PRESET in changed else {}
-    with suppress(TypeError, ValueError):  # validation explains
-        given[GDP] = float(given.get(GDP))  # type: ignore[arg-type]
-    gdp, country, group = (given.get(key) or None for key in (GDP, COUNTRY, INCOME_GROUP))
-    version = 1 if given.get("model_version") == 1 else 2
-    return Choices(base, preset, gdp, country, group, version), changed
-
-
-def _without_r0(given: Mapping[str, Any], r0: float | None) -> dict[str, None]:
-    """Changes that let a κ which the user gives, alone, take the place of an earlier R0."""
-    if r0 and "disease.kappa" in given and "disease.r0" not in given:
-        return {"disease.r0": None, "uncertainty.disease.r0": None}
-    return {}
-
-
-def implied_scenario(choices: Choices) -> Scenario:
-    """The scenario that these choices give, with no other setting of the user's."""
-    file = Path(choices.preset or "")
-    if not file.suffix:
-        return _implied(choices)
-    if file.is_file():
-        return _implied(choices, file.stat().st_mtime_ns)
-    return _implied(choices._replace(preset=None))  # a scenario holds all its values already
-
 
 @functools.lru_cache(maxsize=32)
-def _implied(choices: Choices, file_stamp: int = 0) -> Scenario:
-    settings = keys.merge(implied(Scenario, choices), choices.as_settings())
-    return Scenario._build(settings, {}, choices.preset)
+def _implied_scenario(choices: Choices) -> Scenario:
+    stated = layers.from_table(Scenario, choices.as_settings(), Origin(layers.CHANGE))
+    return Scenario._of(implied(Scenario, choices).under(Scenario, [stated]))

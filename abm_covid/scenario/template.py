@@ -132,7 +132,7 @@ def short_toml(scenario: Scenario) -> str:
 
 def _explained(scenario: Scenario, key: str, field: FieldInfo, written_key: str) -> list[str]:
     """A setting's meaning, then the setting commented out."""
-    text = f"{field.description} ({', '.join(filter(None, _unit_and_origin(field)))})"
+    text = f"{_meaning(field)} ({', '.join(filter(None, _unit_and_origin(field)))})"
     example = f"{_EXAMPLES[key]}  # an example" if key in _EXAMPLES else '""  # unset'
     lines = textwrap.wrap(text, 98, initial_indent="## ", subsequent_indent="## ")
     return [*lines, f"# {written_key} = {_literal(scenario.value(key)) or example}"]
@@ -154,7 +154,7 @@ def parameter_page() -> str:
                 usual,
                 *(v if v != usual else "" for v in values),
             ]
-            cells += [*_unit_and_origin(field), str(field.description)]
+            cells += [*_unit_and_origin(field), _meaning(field)]
             lines.append(f"| {' | '.join(cells)} |")
         lines.append("")
     return "\n".join(lines)
@@ -171,6 +171,12 @@ def _by_section() -> list[tuple[str, list[tuple[str, FieldInfo]]]]:
 
     top_first = sorted(keys.parameters(Scenario), key=lambda item: "." in item[0])
     return [(name, list(group)) for name, group in itertools.groupby(top_first, section_of)]
+
+
+def _meaning(field: FieldInfo) -> str:
+    notes: Any = field.json_schema_extra
+    source = f" Source of the default: {notes['source']}." if notes["source"] else ""
+    return f"{field.description}{source}"
 
 
 def _unit_and_origin(field: FieldInfo) -> tuple[str, str]:

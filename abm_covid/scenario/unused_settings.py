@@ -20,6 +20,11 @@ def unused_settings(scenario: Any, changed: list[str]) -> dict[str, str]:
     }
 
 
+def is_overruled(need: str) -> bool:
+    """Whether a need of `unused_settings` says that another setting takes this one's place."""
+    return need.startswith("unsetting ")
+
+
 def _unused_groups(scenario: Any) -> Iterator[tuple[str, str]]:
     levers, vaccination, disease = scenario.levers, scenario.vaccination, scenario.disease
     response, detection, people = scenario.interventions, scenario.detection, scenario.population

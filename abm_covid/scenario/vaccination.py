@@ -33,7 +33,7 @@ class Vaccine(Section):
     against_transmission: Doses = parameter(..., "share", "paper", "VEi.")
     against_death: Doses = parameter(..., "share", "paper", "VEp.")
     against_admission: Doses = parameter(
-        ..., "share", "data", "Including VEs, from the Doherty consortium's model of 2021."
+        ..., "share", "data", "Including VEs.", "The Doherty consortium's model of 2021"
     )
     days_to_peak: tuple[Amount, Amount] = parameter(
         ..., "days", "paper", "Linear rise of efficacy after each dose."

@@ -44,8 +44,10 @@ def read_controls(scenario: Scenario, values: Mapping[str, Any]) -> dict[str, An
     if "population" in changes:
         changes["population"] = _whole("Population", changes["population"], 10, "2393")
         require_drawable(changes["population"])
+    settings = {_SCENARIO_KEYS[name]: value for name, value in changes.items()}
+    moved = {key: value for key, value in settings.items() if value != scenario.value(key)}
     return {
-        "config": scenario.updated({_SCENARIO_KEYS[name]: changes[name] for name in changes}),
+        "config": scenario.updated(moved),
         "sd_max": values["sd_max"],
         "wtp": _amount(values["wtp"]),
         "rng": _whole("Seed", values["seed"], 0, "1"),

@@ -20,7 +20,7 @@ from analysis.comparison.stress import stress_table, stress_worlds
 from analysis.comparison.tables import lever_names
 from analysis.comparison.worlds import DRAWS, POINT
 from analysis.competitors.catalogue import CARRY_ON, COMPETITORS, DISTILLED, REFERENCE
-from analysis.competitors.tuning import Tuner, network_folder
+from analysis.competitors.tuning import Tuner, network_files, network_folder
 from analysis.execution import Recipe, Store, Workers, run_seeds
 from analysis.health_economics import daly_breakdown
 from analysis.health_economics.cells import by_cell
@@ -231,13 +231,13 @@ def _is_built_in(rule: Rule) -> bool:
     return type(rule).__module__.startswith("rl.policies.")
 
 
-def _networks(lineups: Lineups, described: Entrants) -> dict[str, bytes]:
+def _networks(lineups: Lineups, described: Entrants) -> dict[str, Any]:
     return {
-        f"{described[cell][name].network}{file}": content
+        file: content
         for cell, named in lineups.items()
         for name, policy in named.items()
         if isinstance(policy, LearnedPolicy)
-        for file, content in policy.files().items()
+        for file, content in network_files(policy, str(described[cell][name].network)).items()
     }
 
 

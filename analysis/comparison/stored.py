@@ -20,6 +20,7 @@ from analysis.comparison.tables import lever_names
 from analysis.comparison.worlds import DRAWS, POINT
 from analysis.competitors.catalogue import CARRY_ON, REFERENCE
 from analysis.execution import read_manifest
+from analysis.execution.manifest import scenario_of
 from analysis.framework.result import damaged, read
 from analysis.health_economics import cost_effectiveness, derived
 from analysis.health_economics.cells import KEYS
@@ -56,7 +57,7 @@ class StoredStudy:
         """A comparison whose tables are at hand, and need no checks."""
         pairs = itertools.product(manifest["settings"]["sd_max"], manifest["settings"]["wtp"])
         cells = [Cell(float(sd_max), float(wtp)) for sd_max, wtp in pairs]
-        return cls(manifest, Scenario(**manifest["scenario"]), cells, dict(files), policies_json)
+        return cls(manifest, scenario_of(manifest), cells, dict(files), policies_json)
 
     @classmethod
     def load(cls, folder: str | Path, manifest: Mapping[str, Any] | None = None) -> Self:

@@ -64,7 +64,7 @@ def stress_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _set(values: Mapping[str, Any], recipe: Recipe) -> Recipe:
-    return recipe.with_scenario(Scenario._build(recipe.scenario.settings(), values, None))
+    return recipe.with_scenario(recipe.scenario._with_values(values))
 
 
 def _scaled(factors: Mapping[str, float], recipe: Recipe) -> Recipe:

@@ -175,6 +175,11 @@ def unpack_network(arrays: Arrays, problem: DecisionProblem) -> LearnedPolicy:
     return network
 
 
+def network_files(network: LearnedPolicy, folder: str = "") -> dict[str, Any]:
+    """All that a network's folder holds, for `Work.keep_files`."""
+    return {folder + name: item for name, item in (network._copies() | network.files()).items()}
+
+
 def network_folder(cell: Cell, policy: str = "adaptive") -> str:
     """Where a comparison's output folder has a cell's network of that name."""
     return f"policies/{cell.name}/" if policy == "adaptive" else f"policies/{cell.name}-{policy}/"

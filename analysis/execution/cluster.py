@@ -13,7 +13,7 @@ from typing import NamedTuple
 import distributed
 
 from abm_covid.errors import InputError, RunError
-from analysis.execution.inputs import files_of
+from abm_covid.scenario.portable import files_of
 from analysis.execution.manifest import package_versions
 from analysis.execution.progress import listening
 from analysis.execution.transport import PackedTask, TaskResult, has_content, open_and_run

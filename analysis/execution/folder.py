@@ -1,6 +1,7 @@
 """The output folder of a command: locked, resumable, and never mixed with other results."""
 
 import json
+import logging
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -11,15 +12,19 @@ from typing import TYPE_CHECKING, BinaryIO, Self
 import filelock
 
 from abm_covid.errors import InputError, RunError
+from abm_covid.scenario import portable
 from analysis.execution import manifest as manifests
 from analysis.execution import tables
 from analysis.execution.files import atomic, writing_to
+from analysis.execution.inputs import content_hash
 from analysis.execution.manifest import Manifest, read_manifest
 from analysis.execution.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 _WORK = ".abm-covid-work"
 _LOCK = ".abm-covid-lock"
@@ -43,6 +48,7 @@ class OutputFolder:
         self._overwrite = overwrite
         self._replaced_files: list[str] = []
         self._begun = False
+        self._packed: portable.Packed | None = None
         self._work = self.path / _WORK
         self.store = Store(self._work / "checkpoints", self._begin)
 
@@ -88,6 +94,17 @@ class OutputFolder:
         with self.open(name) as file:
             tables.write_csv(file, frame)
         return self.path / name
+
+    def write_copy(self, name: str, original: Path) -> None:
+        """Copy an input. One that has since been deleted is left out, with a warning."""
+        target = self.path / name
+        if not original.is_file():
+            log.warning("Warning: %s is gone, so %s has no copy of it.", original, self.path)
+        elif target.is_file() and content_hash(target) == content_hash(original):
+            self._list(name)
+        else:
+            with self.open(name) as file:
+                file.write(original.read_bytes())
 
     def write_figure(self, name: str, figure: "Figure") -> None:
         """Write `name`.png and `name`.svg, with the same bytes every time."""
@@ -173,13 +190,33 @@ class OutputFolder:
     def _begin(self) -> None:
         if self._begun:
             return
+        if isinstance(self.manifest.get("scenario"), dict):
+            self._packed = portable.packed(self.manifest["scenario"], self._was_used, self.path)
+        copies = self._packed.copies if self._packed else {}
+        # The scenario may be that of the results which are being replaced.
+        in_use = {original.resolve() for original in copies.values()}
         with writing_to(self.path):
             if not self.store.readable:
                 shutil.rmtree(self._work, ignore_errors=True)
                 for name in self._replaced_files:
-                    self._remove(name)
+                    if (self.path / name).resolve() in in_use:
+                        self.manifest["files"] = sorted({*self.manifest["files"], name})
+                    else:
+                        self._remove(name)
             self._save_manifest()
         self._begun = self.store.readable = True
+        for name, original in copies.items():
+            self.write_copy(name, original)
+        for path in self._packed.too_large if self._packed else ():
+            log.info("%s is too large to copy into %s, whose advice needs it.", path, self.path)
+
+    def _was_used(self, key: str, path: Path) -> bool:
+        """Whether an input is still as it was when the results were made."""
+        with suppress(OSError, LookupError, TypeError):
+            if content_hash(path) in self.manifest["inputs"][key]:
+                return True
+        log.warning("Warning: %s has changed, so %s has no copy of it.", path, self.path)
+        return False
 
     def _remove(self, name: str) -> None:
         root = self.path.resolve()
@@ -194,16 +231,20 @@ class OutputFolder:
         """List a file in the manifest before it exists."""
         self._begin()
         target = self.path / name
-        if name not in self.manifest["files"]:
-            if target.exists() and not self._overwrite:
-                raise InputError(f"{target} was not written by abm-covid. Move it away.")
-            self.manifest["files"] = sorted([*self.manifest["files"], name])
-            self._save_manifest()
+        if name not in self.manifest["files"] and target.exists() and not self._overwrite:
+            raise InputError(f"{target} was not written by abm-covid. Move it away.")
+        self._list(name)
         return target
 
+    def _list(self, name: str) -> None:
+        if name not in self.manifest["files"]:
+            self.manifest["files"] = sorted([*self.manifest["files"], name])
+            self._save_manifest()
+
     def _save_manifest(self) -> None:
+        stored = self.manifest | ({"scenario": self._packed.settings} if self._packed else {})
         with atomic(self.path / manifests.FILE_NAME, self._work) as file:
-            file.write(json.dumps(self.manifest, indent=2).encode() + b"\n")
+            file.write(json.dumps(stored, indent=2).encode() + b"\n")
 
 
 def _some(items: list[str], shown: int = 4) -> str:

@@ -9,9 +9,8 @@ from typing import Any
 
 from abm_covid.errors import InputError
 from abm_covid.inputs.source import Source
-from abm_covid.scenario import Scenario, keys
-
-FILE_KEYS = (*keys.keys_of_type(Scenario, Source), *keys.keys_of_type(Scenario, Path))
+from abm_covid.scenario import Scenario
+from abm_covid.scenario.portable import FILE_KEYS, files_of
 
 
 def input_paths(scenario: Scenario) -> dict[str, tuple[Path, ...]]:
@@ -50,13 +49,6 @@ def input_hashes(scenario: Scenario) -> dict[str, list[str]]:
     return hashes
 
 
-def files_of(path: Path) -> list[Path]:
-    """A file itself, or the files of a folder."""
-    if not path.is_dir():
-        return [path]
-    return sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
-
-
 def content_hash(path: Path) -> str:
     """The SHA-256 of a file, or of a folder's names and files."""
     if path.is_dir():
@@ -75,7 +67,7 @@ def relocated(scenario: Scenario, moves: Mapping[Path, Path]) -> Scenario:
             changes[key] = source.model_copy(update={"path": tuple(map(Path, moved))})
         else:
             changes[key] = moved[0]
-    return scenario.updated(changes)
+    return scenario._with_values(changes)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from abm_covid.errors import InputError
-from abm_covid.scenario import Scenario
+from abm_covid.scenario import Scenario, portable, preset_files
 from abm_covid.support.stored import read_json
-from analysis.execution.inputs import FILE_KEYS
 from analysis.execution.recipe import Recipe
 
 FORMAT_VERSION = 1
@@ -28,9 +27,10 @@ _NOT_COMPARED = {
     "complete",
     "files",
     "details",
+    "origins",
     "warnings",
     "versions.python",
-    *(f"scenario.{key}.path" for key in FILE_KEYS),
+    *(f"scenario.{key}.path" for key in portable.FILE_KEYS),
     "scenario.population.file",
 }
 
@@ -109,7 +109,14 @@ def load(folder: Path) -> Manifest:
         raise damaged
     if not all(isinstance(name, str) for name in manifest["files"]):
         raise damaged
+    if isinstance(manifest.get("scenario"), dict):
+        manifest["scenario"], _ = portable.unpacked(manifest["scenario"], folder.resolve().joinpath)
     return manifest
+
+
+def scenario_of(manifest: Mapping[str, Any]) -> Scenario:
+    """The scenario that a command ran. Releases up to 0.3 did not record its values' origins."""
+    return Scenario._restored(manifest["scenario"], manifest.get("origins"))
 
 
 def changes(old: Manifest, new: Manifest) -> list[str]:
@@ -128,6 +135,8 @@ def changes(old: Manifest, new: Manifest) -> list[str]:
 def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
     if key in _NOT_COMPARED or old == new:
         return
+    if key == f"scenario.{preset_files.KEY}" and all(map(preset_files.is_own_preset, (old, new))):
+        return  # the file may have moved, and its values are compared
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))

@@ -11,6 +11,7 @@ import abm_covid
 from abm_covid.errors import InputError
 from abm_covid.population import population_size
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.layers import AS_OF, origins_as_data
 from abm_covid.scenario.scenario import Changes
 from abm_covid.support.user_code import adopt, load_object, source_hash
 from analysis.execution.inputs import input_hashes
@@ -82,12 +83,17 @@ class Recipe:
         """The same classes in a changed scenario."""
         return self.with_scenario(self.scenario.updated(changes))
 
+    def _from_today(self, changes: Changes) -> Self:
+        """`updated`, for what a start from a date sets by itself, which is not the user's."""
+        return self.with_scenario(self.scenario._updated(changes, layer=AS_OF))
+
     def describe(self) -> dict[str, Any]:
         """Plain data that tells this recipe from any other, for a manifest."""
         people = self.person_class or {}
         shares = people if isinstance(people, dict) else {people: 1.0}
         return {
             "scenario": self.scenario.settings(),
+            "origins": origins_as_data(self.scenario._origins),
             "inputs": input_hashes(self.scenario),
             "person_classes": [_describe(cls) | {"share": share} for cls, share in shares.items()],
             "plugins": [_describe(plugin) for plugin in self.plugins],

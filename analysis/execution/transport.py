@@ -19,6 +19,7 @@ import numpy as np
 
 from abm_covid.errors import InputError, SubclassError
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.layers import origins_as_data
 from abm_covid.support.user_code import (
     PACKAGES,
     adopt,
@@ -137,15 +138,15 @@ class _Pickler(cloudpickle.Pickler):
             return super().reducer_override(thing)
         for paths in input_paths(thing).values():
             self.inputs |= {str(path): content_hash(path) for path in paths if path.exists()}
-        return _rebuild_scenario, (thing.settings(),)
+        return _rebuild_scenario, (thing.settings(), origins_as_data(thing._origins))
 
 
 def _cached(function: Callable, parameters: dict[str, Any]) -> Callable:
     return functools.lru_cache(**parameters)(function)
 
 
-def _rebuild_scenario(settings: dict[str, Any]) -> Scenario:
-    scenario = Scenario(**settings)
+def _rebuild_scenario(settings: dict[str, Any], origins: dict[str, Any]) -> Scenario:
+    scenario = Scenario._restored(settings, origins)
     return relocated(scenario, _moves.get()) if _moves.get() else scenario
 
 

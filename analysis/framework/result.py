@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from abm_covid.errors import InputError
 from abm_covid.plotting.showing import shown
-from abm_covid.scenario import Scenario
+from abm_covid.scenario import Scenario, portable
 from abm_covid.scenario.borrowed import still_borrowed
 from analysis.execution import OutputFolder, read_csv
+from analysis.execution.manifest import scenario_of
 from analysis.framework import display
 from analysis.observed.in_force import InForce
 
@@ -33,11 +34,11 @@ class Result:
         self._manifest, self._folder = manifest, folder
         self._settings: dict[str, Any] = manifest["settings"]
         self._details: dict[str, Any] = manifest.get("details", {})
-        self._files = {name: item for name, item in files.items() if not name.endswith(".csv")}
+        self._files = {name: item for name, item in files.items() if not _is_table(name)}
         self._tables = {
             name.removesuffix(".csv"): _with_dates(item)
             for name, item in files.items()
-            if name.endswith(".csv")
+            if _is_table(name)
         }
 
     @functools.cached_property
@@ -57,7 +58,7 @@ class Result:
     @functools.cached_property
     def scenario(self) -> Scenario:
         """The scenario that was run."""
-        return Scenario(**self._manifest["scenario"])
+        return scenario_of(self._manifest)
 
     def plot(self, name: str | None = None) -> Figure:
         """The main figure, or the one of that name. A script shows it with `plt.show()`."""
@@ -141,9 +142,14 @@ class Result:
 
 
 def write(folder: OutputFolder, files: Mapping[str, Any]) -> None:
-    """Write tables and bytes under their file names."""
+    """Write tables, bytes and copies of inputs, which are given as paths, under their names."""
     for name, content in files.items():
-        (folder.write_csv if name.endswith(".csv") else folder.write_bytes)(name, content)
+        if portable.is_copy(name):
+            folder.write_copy(name, content)
+        elif _is_table(name):
+            folder.write_csv(name, content)
+        else:
+            folder.write_bytes(name, content)
 
 
 def read(folder: Path, names: list[str]) -> dict[str, Any]:
@@ -152,16 +158,23 @@ def read(folder: Path, names: list[str]) -> dict[str, Any]:
     for name in (name for name in names if not name.endswith(_VIEWS)):
         if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
             raise damaged(folder / "manifest.json", f"it lists {name}, outside its folder")
+        if portable.is_copy(name):  # a report needs none, so one that is missing is no damage
+            files[name] = folder.resolve() / name
+            continue
         try:
             files[name] = (folder / name).read_bytes()
         except OSError as error:
             raise damaged(folder, f"{name} cannot be read ({error.strerror})") from None
-        if name.endswith(".csv"):
+        if _is_table(name):
             if not files[name].endswith(b"\n"):
                 raise damaged(folder / name, "it ends in the middle of a line")
             names_as_text = dict.fromkeys(("location", "district"), str)
             files[name] = read_csv(folder / name, low_memory=False, dtype=names_as_text)
     return files
+
+
+def _is_table(name: str) -> bool:
+    return name.endswith(".csv") and not portable.is_copy(name)
 
 
 def _with_dates(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from abm_covid.scenario import portable
 from analysis.execution import OutputFolder, Recipe, Store, Workers
 from analysis.execution.manifest import Manifest, new_manifest
 from analysis.execution.recipe import forget_models
@@ -86,4 +87,5 @@ def running(
             "Wrote the results to %s. The report is %s.", folder.path, folder.path / "report.html"
         )
     elif folder:
-        log.info("Wrote %s to %s.", ", ".join(folder.manifest["files"]), folder.path)
+        names = [name for name in folder.manifest["files"] if not portable.is_copy(name)]
+        log.info("Wrote %s to %s.", ", ".join(names), folder.path)

@@ -68,8 +68,7 @@ def for_draws(
     if redraw_town:
         if recipe.scenario.population.file:
             raise InputError("--redraw-town: the people are fixed by population.file.")
-        laws = recipe.scenario.settings()["uncertainty"] | {"population.seed": _ANY_TOWN}
-        return recipe.updated({"uncertainty": laws})
+        return recipe.updated({"uncertainty.population.seed": _ANY_TOWN})
     if (draws or runs_per_draw) and not recipe.scenario.uncertainty:
         raise InputError(
             f"{'--draws' if draws else '--runs-per-draw'}: give the scenario an [uncertainty] "

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Unpack
 
 from abm_covid.errors import InputError
 from analysis.comparison.compare import compare
-from analysis.competitors.tuning import network_folder
+from analysis.competitors.tuning import network_files, network_folder
 from analysis.forecasting import from_today
 from analysis.forecasting.from_today import read_inputs, starting_point
 from analysis.framework import options
@@ -113,8 +113,8 @@ def study(
         trained = train_networks(problem, how, seed, work.workers, work.store, tuner)
         work.keep(**start.tables, training=trained.curves)
         for cell, network in trained.networks.items():
-            files = network.files()  # kept now, so that they serve even if the rest is cut short
-            work.keep_files({network_folder(cell) + name: files[name] for name in files})
+            # Kept now, so that they serve even if the rest is cut short.
+            work.keep_files(network_files(network, network_folder(cell)))
             network.sample = sample
         work.keep_files(compare(contest, trained.networks, tuner))
         result = work.finish(Study, **start.details)

@@ -4,6 +4,7 @@ import functools
 from typing import Annotated, Any, Unpack
 
 from abm_covid import defaults
+from analysis.competitors.tuning import network_files
 from analysis.figures.learning import convergence
 from analysis.figures.style import drawable_currency
 from analysis.forecasting import from_today
@@ -102,7 +103,7 @@ def train(
     with running("train", recipe, settings, common) as work:
         trained = train_networks(problem, how, seed, work.workers, work.store)
         work.keep(**start.tables, training=trained.curves)
-        work.keep_files(trained.networks[cell].files())
+        work.keep_files(network_files(trained.networks[cell]))
         result = work.finish(TrainedPolicy, **start.details)
     result._observation = problem.observation
     return result

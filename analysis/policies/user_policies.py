@@ -90,6 +90,9 @@ def read_network(given: Any, flag: str) -> LearnedPolicy:
     if not isinstance(network, LearnedPolicy):
         raise InputError(f"{flag}: give a trained policy, its folder, or the result of train.")
     copied = LearnedPolicy.from_files(network.files().__getitem__)  # as if it had been saved
+    if "scenario" in network.training:  # but with its tables where they are
+        copied.training["scenario"] = network.training["scenario"]
+        copied._elsewhere = network._elsewhere
     copied.own_observation = network.own_observation
     return copied
 
@@ -190,9 +193,16 @@ def policy_name(given: Any) -> str:
     return getattr(given, "__name__", type(given).__name__)
 
 
-def stored_network(files: Mapping[str, bytes], prefix: str, observation: Any) -> LearnedPolicy:
+def stored_network(files: Mapping[str, Any], prefix: str, observation: Any) -> LearnedPolicy:
     """The network whose file names start with `prefix`, given the user's `observation`."""
+
+    def locate(name: Path) -> Path:
+        stored = prefix + name.as_posix()
+        within = [path.parent for other, path in files.items() if other.startswith(f"{stored}/")]
+        return files.get(stored) or (within[0] if within else name)
+
     network = LearnedPolicy.from_files(lambda name: files[prefix + name])
+    network._find_tables(locate)
     network.own_observation = observation
     return network
 

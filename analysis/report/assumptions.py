@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from abm_covid.economics import years_lost_way
-from abm_covid.scenario import Scenario, keys
+from abm_covid.scenario import Scenario, keys, layers
 from abm_covid.scenario.fields import flatten
-from abm_covid.scenario.scenario import implied_scenario
+from abm_covid.scenario.levers import STRENGTH_KEYS
 from analysis.comparison.stored import StoredStudy
 
 _ALWAYS_LISTED = (
@@ -29,7 +31,9 @@ _ALWAYS_LISTED = (
     "economics.discount_rate",
 )
 _PAPERS_ILLNESS = ("economics.illness_mean_days", "economics.disability_weight")
-_SET_BY_AS_OF = ("start_date", "interventions.trigger_cases")
+_SET_BY_AS_OF = ("start_date", "interventions.trigger_cases")  # which older folders do not record
+_FITTED = (*STRENGTH_KEYS, "levers.strength", "behaviour.reaction")  # from today
+_ANCHORED = ("disease.kappa", "disease.r0")  # from today, a contact factor undoes their draws
 _CARE = ("care.ward_beds", "care.icu_beds", "episode.overflow_ceiling")
 
 
@@ -63,10 +67,8 @@ def parameters(
     """
     settings, fields = scenario.settings(), dict(keys.parameters(Scenario))
     version = {"model_version": scenario.model_version}
-    base, town = (Scenario.load(name, version) for name in (scenario.base, "town"))
+    base = Scenario.load(scenario.base, version)
     changed = flatten(keys.difference(settings, base.settings()))
-    own = flatten(keys.difference(settings, scenario._implied.settings()))
-    own |= flatten(scenario._choices.as_settings())
     rows, money = [], scenario.economics.currency
     always = [*_ALWAYS_LISTED, *(f"levers.{name}" for name in levers)]
     always += _PAPERS_ILLNESS * (scenario.economics.illness == "paper")
@@ -79,10 +81,7 @@ def parameters(
         is_main = any(f"{key}.".startswith(f"{name}.") for name in always)
         if is_main or (is_changed and key not in ("name", "uncertainty")):
             notes: Any = field.json_schema_extra
-            origin = notes["origin"] if base.value(key) == town.value(key) else base.name
-            if is_changed:
-                is_own = any(f"{name}.".startswith(f"{key}.") for name in own)
-                origin = "changed" if is_own else _implied_by(scenario, key, notes["unit"])
+            origin, source = _origin_and_source(scenario._origin(key), notes)
             value = years_lost if key == "economics.years_lost" else scenario.value(key)
             unit = {"share": "", "currency": money}.get(notes["unit"], notes["unit"])
             rows.append(
@@ -91,33 +90,65 @@ def parameters(
                     "value": _text(value),
                     "unit": unit if _is_numeric(value) else "",
                     "origin": "--as-of" if as_of and key in _SET_BY_AS_OF else origin,
+                    "source": source,
                     "meaning": field.description,
                 }
             )
     return rows
 
 
-def _implied_by(scenario: Scenario, key: str, unit: str) -> str:
-    """Which of the user's choices gave a setting its value."""
-    if unit == "currency" and scenario.economics.gdp_per_person:
-        return "GDP"
-    nowhere = scenario._choices._replace(country=None, income_group=None)
-    if implied_scenario(nowhere).value(key) == scenario.value(key):
-        return "preset"
-    return "country" if scenario.population.country else "income group"
+def _origin_and_source(origin: layers.Origin | None, notes: Any) -> tuple[str, str]:
+    """The name of the layer that set a value, and the evidence. `notes` are the parameter's."""
+    if origin is None:
+        return notes["origin"], notes["source"]
+    if origin.layer == layers.BASE:
+        return origin.name, origin.source
+    if origin.layer in (layers.FILE, layers.CHANGE):
+        return "changed", origin.source
+    return origin.layer, origin.source
 
 
-def distributions(scenario: Scenario) -> list[dict[str, str]]:
-    """Each uncertain parameter, with its value in the main comparison."""
-    return [
-        {
-            "key": key,
-            "value": _text(scenario.value(key)),
-            "law": law.distribution,
-            "shape": _text(law.model_dump(exclude={"distribution"})),
-        }
-        for key, law in scenario.uncertainty.items()
-    ]
+def distributions(
+    scenario: Scenario, draws: pd.DataFrame | None, as_of: bool
+) -> list[dict[str, str]]:
+    """Each uncertain parameter: its point estimate, what it was drawn from, and what was drawn.
+
+    Args:
+        draws: The table of that name, with a column for each parameter.
+        as_of: Whether runs start from a date. Some parameters then follow the fit.
+    """
+    if draws is None:
+        return []
+    rows = []
+    for key in draws.columns.drop("draw"):
+        is_fitted = as_of and key in _FITTED
+        if not (is_fitted or key in scenario.uncertainty):
+            continue
+        low, median, high = draws[key].quantile([0.025, 0.5, 0.975])
+        rows.append(
+            {
+                "key": key,
+                "value": "fitted" if is_fitted else _text(scenario.value(key)),
+                "drawn_from": "the fit to the counts"
+                if is_fitted
+                else _prior(scenario, key, as_of),
+                "median": _rounded(median),
+                "interval": f"{_rounded(low)} to {_rounded(high)}",
+            }
+        )
+    return rows
+
+
+def _prior(scenario: Scenario, key: str, as_of: bool) -> str:
+    law = scenario.uncertainty[key]
+    text = f"{law.distribution}: {_text(law.model_dump(exclude={'distribution'}))}"
+    if as_of and key in _ANCHORED:
+        return f"{text}. Contact is then scaled to the recent counts, which mostly undoes the draw"
+    return text
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _is_numeric(value: Any) -> bool:

@@ -231,7 +231,9 @@ def _templates(answers: Answers, images: dict[str, str]) -> jinja2.Environment:
         "years_lost": years_lost,
         "papers_life_expectancy": PAPER_LIFE_EXPECTANCY_YEARS,
         "parameters": assumptions.parameters(scenario, study.levers, years_lost, bool(study.as_of)),
-        "distributions": assumptions.distributions(scenario),
+        "distributions": assumptions.distributions(
+            scenario, study.files.get("draws"), bool(study.as_of)
+        ),
         "town_is_drawn": bool(study.settings["draws"]) and TOWN_KEY in scenario.uncertainty,
         "fewest_draws": FEWEST_DRAWS,
     }

@@ -14,6 +14,7 @@ import numpy as np
 from abm_covid.decisions import Answer
 from abm_covid.errors import InputError
 from abm_covid.observation import DistrictCounts, Observation, OwnObservation
+from abm_covid.scenario import portable
 from abm_covid.support import bounds, stored
 from rl.policies import features as observing
 from rl.policies.base import Policy
@@ -60,6 +61,8 @@ class LearnedPolicy(Policy):
         ]
         self._scaled_by = self.population
         self._generator = np.random.default_rng(0)
+        # Tables that it was stored without. They may have changed since, so they are never copied.
+        self._elsewhere: set[Path] = set()
 
     def start(self, seed: int, population: int) -> None:
         self._scaled_by = population
@@ -108,7 +111,7 @@ class LearnedPolicy(Policy):
         return dict(enumerate(COUNTS)) | dict(enumerate(care, start=FEATURES))
 
     def files(self) -> dict[str, bytes]:
-        """The contents of a policy's folder, by file name."""
+        """The contents of a policy's own two files, by name."""
         arrays = io.BytesIO()
         np.savez(arrays, allow_pickle=False, **self.weights)
         version = 2 + self.inputs.memory if self.inputs else 1
@@ -116,6 +119,7 @@ class LearnedPolicy(Policy):
         inputs.pop("memory", None)  # the version says so
         if version < 3:
             inputs.pop("by_district", None)
+        packed = self._packed()
         details = {
             "format": "abm-covid policy",
             "format_version": version,
@@ -127,19 +131,38 @@ class LearnedPolicy(Policy):
                 "weeks": self.weeks,
                 **inputs,
             },
-            "training": self.training,
+            "training": self.training | ({"scenario": packed.settings} if packed else {}),
         }
         text = json.dumps(details, indent=2) + "\n"
         return {"weights.npz": arrays.getvalue(), "policy.json": text.encode()}
 
+    def _packed(self) -> portable.Packed | None:
+        settings = self.training.get("scenario")
+        if not isinstance(settings, dict):
+            return None
+        return portable.packed(settings, lambda _, path: path not in self._elsewhere)
+
+    def _copies(self) -> dict[str, Path]:
+        """The tables that its scenario reads, by the names that they have in its folder."""
+        packed = self._packed()
+        return packed.copies if packed else {}
+
+    def _find_tables(self, locate: Callable[[Path], Path]) -> None:
+        """After `from_files`: `locate` gives the place of each of `_copies`, from its name."""
+        if isinstance(settings := self.training.get("scenario"), dict):
+            self.training["scenario"], self._elsewhere = portable.unpacked(settings, locate)
+
     def save(self, folder: str | Path) -> None:
-        """Write `policy.json` and `weights.npz` into a folder."""
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        drafts = {Path(folder, f".{name}.part"): item for name, item in self.files().items()}
-        for draft, content in drafts.items():
-            draft.write_bytes(content)
-        for draft in drafts:
-            draft.replace(draft.with_name(draft.stem[1:]))
+        """Write `policy.json` and `weights.npz` into a folder, with any tables of its scenario."""
+        files = {name: path.read_bytes() for name, path in self._copies().items()} | self.files()
+        drafts = {}
+        for name, content in files.items():
+            target = Path(folder, name)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            drafts[target] = target.with_name(f".{target.name}.part")
+            drafts[target].write_bytes(content)
+        for target, draft in drafts.items():
+            draft.replace(target)
 
     @classmethod
     def load(cls, folder: str | Path, observation: OwnObservation | None = None) -> Self:
@@ -162,6 +185,7 @@ class LearnedPolicy(Policy):
             raise InputError(f"{path}: not a policy's folder, as it has no policy.json. {fix}")
         try:
             policy = cls.from_files(lambda name: (path / name).read_bytes())
+            policy._find_tables(path.resolve().joinpath)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except _DAMAGE as error:

@@ -8,7 +8,7 @@ from abm_covid import EpidemicModel, InputError, Scenario
 from abm_covid.population import get_population
 from abm_covid.population.census import HOUSEHOLD_PERCENT, read_census
 from abm_covid.scenario.borrowed import still_borrowed
-from abm_covid.scenario.implied import PRESETS
+from abm_covid.scenario.preset_files import PRESETS
 from analysis.cli.init import init
 
 KENYA = """base = "city"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from abm_covid import EpidemicModel, Person, Scenario
-from abm_covid.scenario.implied import PRESETS
+from abm_covid.scenario.preset_files import PRESETS
 
 PLACE = {"disease.preset": "ancestral", "population.size": 20_000, "seeding.daily_mean": 5}
 NOT_BOUGHT = {"levers.tracing.isolation_compliance": 0, "levers.tracing.quarantine_compliance": 0}

@@ -59,10 +59,8 @@ def _as_a_disease(disease: Disease, variant: Variant) -> Disease:
 
 def _sets_spread(scenario: Scenario) -> bool:
     """Whether the user has given the disease a κ or an R0, or a distribution for one."""
-    own = scenario.disease
-    usual = scenario._implied.disease
-    differs = own.r0 != usual.r0 or (own.r0 is None and own.kappa != usual.kappa)
-    return differs or any(map(scenario._has_own_doubt, ("disease.kappa", "disease.r0")))
+    keys = ("disease.kappa", "disease.r0")
+    return any(scenario._is_users(key) or scenario._has_own_doubt(key) for key in keys)
 
 
 def _warn_if_course_misleads(disease: Disease, variant: Variant) -> None:

@@ -1,5 +1,6 @@
 """The scenario in which members live: its day 0, its size, and who is immune already."""
 
+import logging
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Self
@@ -13,6 +14,8 @@ from abm_covid.interventions.voluntary import MEMORY_DAYS, recent_cases
 from abm_covid.population import get_population
 from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.distributions import Distribution
+from abm_covid.scenario.fields import flatten
 from abm_covid.scenario.measures import split_key
 from analysis.execution import Recipe
 from analysis.forecasting.fit import icu_shares
@@ -22,6 +25,8 @@ from analysis.observed import reporting
 from analysis.observed.in_force import histories
 from analysis.observed.known import Known
 from analysis.observed.series import LEADS
+
+log = logging.getLogger(__name__)
 
 _LONGEST_REPLAY_DAYS = 364
 _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather in homes and schools
@@ -55,7 +60,7 @@ class Replay:
         """Forecasts replay only the last weeks, and shrink a large outbreak."""
         lead, cases, raised = known.lead, known.bridged.to_numpy(), 1.0
         if lead != "cases" and (forecasting or lead == "admissions"):
-            recipe = recipe.updated({"care.enabled": True})
+            recipe = _changed(recipe, {"care.enabled": True})
         scenario, link = recipe.scenario, Link.of(recipe.scenario, lead)
         if link.share <= 0:
             fix = "detection.symptomatic_probability" if lead == "cases" else "their risk"
@@ -66,7 +71,7 @@ class Replay:
         if lead != "cases":  # these cannot tell few severe infections from many mild ones
             implied = _immune(known.bridged, scenario).max() / link.share / recipe.population_size
             if (raised := max(implied / _MOST_IMPLIED, 1.0)) > 1:
-                recipe = recipe.updated({"disease.severity": raised * scenario.disease.severity})
+                recipe = _changed(recipe, {"disease.severity": raised * scenario.disease.severity})
                 scenario, link = recipe.scenario, Link.of(recipe.scenario, lead)
         share = link.share
         # Users' classes may count days from the start, so they live through all of it.
@@ -233,7 +238,7 @@ class Replay:
             )
             for key in scenario.uncertainty.keys() & settled:
                 changes |= {} if scenario._has_own_doubt(key) else {f"uncertainty.{key}": None}
-            return self.recipe.updated(changes | {"episode.charge_tail": True})
+            return _changed(self.recipe, changes | {"episode.charge_tail": True})
         if self.agents != self.recipe.population_size:
             changes["population.size"] = self.agents
             # Among fewer people the same cases would seem more alarming.
@@ -241,7 +246,14 @@ class Replay:
             noticed = scenario.behaviour.noticed_weekly_cases
             changes["behaviour.noticed_weekly_cases"] = crowding * noticed
         unlimited = {"care.enabled": True, "care.ward_beds": None, "care.icu_beds": None}
-        return self.recipe.updated(changes | unlimited)
+        return _changed(self.recipe, changes | unlimited)
+
+
+def _changed(recipe: Recipe, changes: dict[str, Any]) -> Recipe:
+    """A value that is only restated is left out, lest it displace the user's distribution."""
+    now = flatten(recipe.scenario.settings())
+    new = {key: value for key, value in changes.items() if key not in now or now[key] != value}
+    return recipe._from_today(new)
 
 
 def _doses_on_their_dates(scenario: Scenario, days_sooner: int) -> dict[str, Any]:
@@ -256,12 +268,27 @@ def _doses_on_their_dates(scenario: Scenario, days_sooner: int) -> dict[str, Any
         changes["vaccination.booster_day"] = moved(vaccination.booster_day, 0)
     if vaccination.campaign.daily_doses:
         changes["vaccination.campaign.start_day"] = moved(vaccination.campaign.start_day)
-    if vaccination.boosters:
-        changes["vaccination.boosters"] = {
-            name: booster.model_dump(mode="json") | {"start_day": moved(booster.start_day)}
-            for name, booster in vaccination.boosters.items()
-        }
+    days = {name: moved(booster.start_day) for name, booster in vaccination.boosters.items()}
+    if days_sooner and days:  # as nested tables, since a booster's name may hold a dot
+        changes["vaccination"] = {"boosters": {x: {"start_day": day} for x, day in days.items()}}
+    for key, distribution in scenario.uncertainty.items():
+        is_a_day = key.startswith("vaccination.") and key.endswith(("start_day", "booster_day"))
+        if days_sooner and is_a_day:
+            changes[f"uncertainty.{key}"] = _shifted(key, distribution, days_sooner)
     return changes
+
+
+def _shifted(key: str, distribution: Distribution, days: int) -> dict[str, Any] | None:
+    if distribution.distribution not in ("uniform", "triangular", "normal"):
+        log.warning(
+            "Warning: from today, %s counts from another day 0. Its %s distribution cannot be "
+            "moved, and is left out. Give it a uniform, triangular or normal one.",
+            key,
+            distribution.distribution,
+        )
+        return None
+    given = distribution.model_dump(exclude_none=True)
+    return given | {x: given[x] + days for x in ("mean", "low", "mode", "high") if x in given}
 
 
 def _can_shrink(scenario: Scenario) -> bool:

@@ -84,10 +84,12 @@ class Response:
         people: int,
     ) -> Self:
         """Each setting follows the user's distribution or value, or else the two waves."""
-        laws, given = {}, {}
+        laws: dict[str, Distribution] = {}
+        given = {}
         for key, usual in RESPONSE_UNCERTAINTY.items():
-            if key in STRENGTH_KEYS and EVERY_STRENGTH in scenario.uncertainty:
-                laws[EVERY_STRENGTH] = scenario.uncertainty[EVERY_STRENGTH]
+            follows_all = key in STRENGTH_KEYS and key not in scenario.uncertainty
+            if follows_all and EVERY_STRENGTH in scenario.uncertainty:  # first, as it sets them all
+                laws = {EVERY_STRENGTH: scenario.uncertainty[EVERY_STRENGTH]} | laws
             elif key in scenario.uncertainty or scenario.value(key) is None:
                 laws[key] = scenario.uncertainty.get(key) or Distribution(**usual)
             else:
