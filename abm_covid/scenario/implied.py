@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel
@@ -145,6 +146,9 @@ def _prices(root: type[BaseModel], below: Stack, choices: Choices) -> Layer:
         return []
     layer = []
     for key in price_keys(root):
+        path = keys.path_of(root, key)
+        if not (price := keys.get(below.settings, path)):
+            continue
         factor = choices.gdp / AUSTRALIAN_GDP_PER_PERSON
         if key in TRADED_GOODS and choices.group:
             usual_gdp = INCOME_GROUPS[choices.group].gdp_us_dollars
@@ -153,8 +157,7 @@ def _prices(root: type[BaseModel], below: Stack, choices: Choices) -> Layer:
         source = earlier[-1].source if earlier else keys.source_of_default(root, key)
         scaled = f"Australia's price times {factor:.3g}"
         origin = Origin(layers.GDP, source=f"{scaled}. {source}" if source else scaled)
-        path = keys.path_of(root, key)
-        layer.append(Statement(path, keys.get(below.settings, path) * factor, origin))
+        layer.append(Statement(path, price * factor, origin))
         if distribution := below.settings[UNCERTAINTY].get(key):
             moved = {k: x if isinstance(x, str) else x * factor for k, x in distribution.items()}
             layer.append(Statement((UNCERTAINTY, key), moved, origin))
@@ -169,7 +172,7 @@ def _preset_layers(root: type[BaseModel], choices: Choices) -> list[Layer]:
     shared = [] if is_old else ["_every"]
     if preset != "delta":
         shared.append("_not_delta")
-    found = [built_in_layer(root, name, preset) for name in shared]
+    found = [built_in_layer(root, name, Path(preset).name) for name in shared]
     if preset not in PRESETS:
         return found
     own = built_in_layer(root, preset, preset)

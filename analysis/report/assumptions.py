@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from abm_covid.economics import years_lost_way
-from abm_covid.scenario import Scenario, keys, layers
+from abm_covid.scenario import Scenario, keys, layers, preset_files
 from abm_covid.scenario.fields import flatten
 from abm_covid.scenario.levers import STRENGTH_KEYS
 from analysis.comparison.stored import StoredStudy
@@ -83,6 +83,8 @@ def parameters(
             notes: Any = field.json_schema_extra
             origin, source = _origin_and_source(scenario._origin(key), notes)
             value = years_lost if key == "economics.years_lost" else scenario.value(key)
+            if key == preset_files.KEY and preset_files.is_own_preset(value):
+                value = Path(str(value))
             unit = {"share": "", "currency": money}.get(notes["unit"], notes["unit"])
             rows.append(
                 {
@@ -129,7 +131,7 @@ def distributions(
             {
                 "key": key,
                 "value": "fitted" if is_fitted else _text(scenario.value(key)),
-                "drawn_from": "the fit to the counts"
+                "drawn_from": "the posterior, given the counts"
                 if is_fitted
                 else _prior(scenario, key, as_of),
                 "median": _rounded(median),

@@ -1,5 +1,6 @@
 """A forecast and advice use every whole day's counts before the date, and nothing else."""
 
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 import analysis
 import rl
 from abm_covid import Scenario
+from analysis.execution import Recipe
+from analysis.forecasting.fit.replay_scenario import Replay
+from analysis.observed.known import Known
 
 # This network reads admissions and beds.
 POLICY = Path(__file__).parents[2] / "formats/outputs-0.2.0/study/policies/sd0.7-wtp50000"
@@ -90,3 +94,22 @@ def test_horizon_1_is_the_week_that_holds_the_date(forecast_on_the_day):
     table = forecast_on_the_day.tables["forecast"]
     weeks = set(zip(table["horizon"], table["target_end_date"].astype(str), strict=True))
     assert weeks == {(1, "2021-08-14"), (2, "2021-08-21")}
+
+
+def test_an_uncertain_campaign_keeps_its_dates_when_day_0_moves(caplog):
+    key = "vaccination.campaign.start_day"
+    campaign = {"vaccination.campaign.daily_doses": 300, key: 100, "seeding.daily_mean": 0.1}
+    imports = {"distribution": "uniform", "low": 0.05, "high": 0.15}
+    scenario = place(CUT[["cases"]]).updated(campaign | {"uncertainty.seeding.daily_mean": imports})
+
+    def members(**distribution):
+        uncertain = scenario.updated({f"uncertainty.{key}": distribution})
+        replay = Replay.of(Recipe(uncertain), Known.read(uncertain, AS_OF.date()), False)
+        return replay.members_recipe(0.5).scenario
+
+    moved = members(distribution="uniform", low=99.6, high=100.4)
+    assert moved.start_date != scenario.start_date and "seeding.daily_mean" in moved.uncertainty
+    day = moved.start_date + timedelta(moved.draw(0).value(key))
+    assert day == scenario.start_date + timedelta(100)
+    assert key not in members(distribution="gamma", mean=100, sd=9).uncertainty
+    assert "gamma distribution cannot be moved" in caplog.text
