@@ -89,6 +89,17 @@ writes a file with every key; `--set section.key=value` changes one for one comm
 value (`""` in a file) unsets it. Unknown keys are errors, and a setting that the others leave
 without effect gets a warning. Durations of the disease come in half days.
 
+Settings come in layers, and the later one wins: the defaults, the base, the
+[country](countries.md), its income group, GDP, the preset, your file, and then each `--set` or
+`Scenario.updated`.
+
+- A value also displaces an earlier layer's distribution under `[uncertainty]`. To keep one, give
+  both in the same layer. `disease.kappa` and `disease.r0` displace each other.
+- In a file, a table adds to the earlier one. These replace it: a table by age, the vaccines, the
+  contact matrices, `levers.past`, and a whole distribution. `--set` replaces any table that it names.
+- GDP scales the prices that you have not set, in a draw too. The WTP is the same in every draw.
+- The report and `manifest.json` say which layer set each value, and on what evidence.
+
 The origin is the *paper* (Nguyen and Prokopenko, 2022), published *data*, *assumed* where the paper
 is silent, or the *user*'s own choice. [The model](model.md) shows how the parameters act.
 A blank cell means the town's value. `make reference` writes this page from the code.

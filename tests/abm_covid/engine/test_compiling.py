@@ -2,6 +2,7 @@
 
 import importlib.util
 import shutil
+from pathlib import Path
 
 SOURCE = """
 from abm_covid.engine.compiling import entry
@@ -18,8 +19,8 @@ def test_a_cache_that_cannot_be_written_gives_one_warning(tmp_path, caplog):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     # Unlike a folder's permissions, a file in its place also stops an administrator.
-    folder = module.doubled._cache.cache_path
+    folder = Path(module.doubled._cache.cache_path)
     shutil.rmtree(folder)
-    open(folder, "w").close()
+    folder.touch()
     assert (module.doubled(2), module.doubled(1.5)) == (4, 3.0)
     assert caplog.text.count("NUMBA_CACHE_DIR") == 1

@@ -99,6 +99,7 @@ def test_horizon_1_is_the_week_that_holds_the_date(forecast_on_the_day):
 def test_an_uncertain_campaign_keeps_its_dates_when_day_0_moves(caplog):
     key = "vaccination.campaign.start_day"
     campaign = {"vaccination.campaign.daily_doses": 300, key: 100, "seeding.daily_mean": 0.1}
+    campaign["start_date"] = "2021-05-01"
     imports = {"distribution": "uniform", "low": 0.05, "high": 0.15}
     scenario = place(CUT[["cases"]]).updated(campaign | {"uncertainty.seeding.daily_mean": imports})
 
