@@ -109,7 +109,7 @@ def _entries(root: type[BaseModel], path: KeyPath, value: Any) -> Iterator[tuple
     elif value:
         for name, item in value.items():
             yield from _entries(root, (*path, str(name)), item)
-    elif path and not keys.is_always_a_table(root, ".".join(path)):
+    elif path and path[0] != UNCERTAINTY and not keys.is_always_a_table(root, ".".join(path)):
         yield path, value  # otherwise it is a [heading] with nothing under it
 
 
@@ -199,6 +199,8 @@ class Stack:
         Where the key is a whole section, or is empty, settings that the `problem` names come first.
         """
         suspects = [path for path in self.origins if not key or _overlap(".".join(path), key)]
+        if key and not suspects:  # it is missing from a table, so blame whoever made that
+            return self.file_at_fault(key.rpartition(".")[0], problem)
         named = [path for path in suspects if re.search(rf"\b{re.escape(path[-1])}\b", problem)]
         users = [path for path in named if self.origins[path].is_users]
         blamed = users or suspects

@@ -31,8 +31,8 @@ def with_name_settled(layer: Layer, folder: Path) -> Layer:
     settled = []
     for statement in layer:
         given = statement.value
-        if statement.key == KEY and isinstance(given, str | Path):
-            name = _preset_name(str(given), folder, statement.origin.file) if given else None
+        if statement.key == KEY and isinstance(given, str | Path | int | float):
+            name = _preset_name(str(given), folder, statement.origin.file) if given != "" else None
             statement = statement._replace(value=name)
         settled.append(statement)
     return settled

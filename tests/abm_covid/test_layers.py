@@ -238,6 +238,8 @@ def test_unsetting_the_new_variant_keeps_it_out_of_the_draws():
         ({"disease.latent_days": 9}, {"care.icu_days": 2}, [], r"own\.toml: disease: latent_days"),
         ({"care.icu_days": 2}, {"care.icu_days": 0}, [], r"s\.toml: care.icu_days = 0"),
         ({"care.icu_days": 2}, {"care.icu_days": 3}, ["care.icu_days=0"], r"^care.icu_days = 0"),
+        ({"uncertainty.care.icu_days": {"low": 1}}, {}, [], r"own\.toml: .*distribution: Field"),
+        ({}, {"disease.preset": 1918}, [], r"s\.toml: disease.preset = '1918'.*influenza-1918"),
         ({"uncertainty.disease.kapa": between(1, 2)}, {}, [], r"own\.toml: .*disease.kappa\?"),
     ],
 )
