@@ -144,7 +144,7 @@ class Decisions:
         if not (per_person and model.triggered):
             return {}
         discount = math.exp(-discount_per_year(model.config.economics) * model.day / DAYS_PER_YEAR)
-        whole_level = discount * per_person * model.population.size
+        whole_level = discount * per_person * components_of(model).residents
         return {name: whole_level * change for name, change in moved.items()}
 
     def _set_locally(self, name: str, levels: np.ndarray) -> float:

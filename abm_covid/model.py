@@ -234,7 +234,7 @@ class EpidemicModel(SaveableModel):
     @property
     def prevalence(self) -> int:
         """People infected now, detected or not."""
-        return self._state.now.carriers[0]
+        return self._state.prevalence
 
     @shadowable_property
     def hospital(self) -> int:

@@ -19,7 +19,7 @@ from abm_covid.disease.natural_history import steps
 from abm_covid.engine import columns, ledger
 from abm_covid.engine.columns import Biology, Outbreak, Questions
 from abm_covid.interventions import closure, restrictions, seeding
-from abm_covid.population import Population
+from abm_covid.population import Population, population_size
 from abm_covid.population.districts import districts_of
 from abm_covid.population.places import Places
 from abm_covid.scenario import Scenario
@@ -33,6 +33,9 @@ _CANDIDATES_AT_ONCE = 128
 _REMEMBERED_ANSWERS = 2**14
 _TRACED_PLACES = ("household_cluster", "workplace", "classroom")
 _SCHOOL_PLACES = ("school", "grade", "classroom")
+_CLOSED_PLACES = ("household", "household_cluster")  # no chain of infection leaves through these
+# In a sample. More would add less chance, but they would get in each other's way. Both are assumed.
+_DAILY_SHARE_OF_AGENTS, _LEAST_DAILY_AGENTS = 0.001, 10
 _IMMUNITY_STREAM = 7004
 _UNLIMITED = 2**62
 
@@ -57,8 +60,10 @@ def assemble(
     """
     size, days = population.size, MAX_DAYS + _LOOKAHEAD_DAYS
     biology = tables.biology(scenario, variants, kappas, population)
-    rules = rules_for(scenario, size, plugins, biology, kinds)
-    log_rows = 2 * size if rules["reinfection"][0] else size
+    residents = population_size(scenario.population)
+    is_sample = residents > size
+    rules = rules_for(scenario, residents, plugins, biology, kinds)
+    log_rows = 2 * size if rules["reinfection"][0] or is_sample else size
     answering = size if kinds.keeps_compliance else 0
     room = _reserve(
         size,
@@ -74,6 +79,10 @@ def assemble(
         carriers=((size,), columns.CARRIER),
         reach=((size, len(plugins.contexts)), columns.REACH),
         spreads=((size if scenario.disease.dispersion else 0,), np.float32),
+        weights=((log_rows if is_sample else 0,), columns.WEIGHT),
+        carrier_weights=((size if is_sample else 0,), float),
+        held=((size if is_sample else 0,), columns.HELD),
+        calendar=((2 * days if is_sample and scenario.care.enabled else 0,), columns.CALENDAR_STEP),
         shortlist=((size,), np.int32),
         exposures=((size,), columns.EXPOSURE),
         people=((size,), np.int32),
@@ -113,11 +122,29 @@ def assemble(
         import_pool=seeding.import_pool(scenario, population),
         districts=np.zeros(district_count, columns.DISTRICT),
         district_of=districts.home_and_school if districts else np.zeros((0, 2), np.uint16),
+        sample=_sample(people, residents, plugins) if is_sample else np.zeros(0, columns.SAMPLE),
+        variant_weights=np.ones(len(variants) if is_sample else 0, columns.VARIANT_WEIGHT),
         mixing=mixing_for(scenario, population, places, plugins.contexts),
         biology=biology,
         questions=questions,
         **room,
     )
+
+
+def _sample(people: np.ndarray, residents: int, plugins: Plugins) -> np.ndarray:
+    """The state of a sample before day 0, as one `columns.SAMPLE`."""
+    sample = np.zeros(1, columns.SAMPLE)
+    sample["full_weight"] = residents / len(people)
+    sample["daily_agents"] = max(_DAILY_SHARE_OF_AGENTS * len(people), _LEAST_DAILY_AGENTS)
+    sample["inheriting_layers"] = _layers_like(plugins, _CLOSED_PLACES)
+    sample["susceptible"] = np.count_nonzero(people["state"] == columns.SUSCEPTIBLE)
+    sample["crowding"] = 1
+    return sample
+
+
+def _layers_like(plugins: Plugins, names: Sequence[str]) -> int:
+    """A bit for each layer that plays the part of one of these built-in kinds of place."""
+    return sum(1 << layer for layer, role in enumerate(plugins.roles) if role in names)
 
 
 def _reserve(size: int, **shapes_and_types: tuple[Any, Any]) -> dict[str, np.ndarray]:
@@ -159,9 +186,6 @@ def rules_for(
     season = scenario.transmission.seasonality
     immunity = scenario.immunity
 
-    def layers_like(names: Sequence[str]) -> int:
-        return sum(1 << layer for layer, role in enumerate(plugins.roles) if role in names)
-
     values = {
         "detection_probability": (
             detection.asymptomatic_probability,
@@ -176,6 +200,7 @@ def rules_for(
         ],
         "discount_per_day": economics.discount_per_year(money) / economics.DAYS_PER_YEAR,
         "daily_cost": economics.daily_distancing_cost(money, size),
+        "people": size,
         "trigger_cases": min(response.trigger_cases, _UNLIMITED),
         "travel_trigger_cases": min(response.travel_trigger_cases, _UNLIMITED),
         "quarantine_steps": steps(response.quarantine_days),
@@ -201,9 +226,9 @@ def rules_for(
         "tracing_steps": steps(tracing.delay_days),
         "cost_per_case": tracing.test_cost * tracing.tests_per_case,
         "quarantine_step_cost": tracing.quarantine_day_cost / 2,
-        "traced_layers": layers_like(_TRACED_PLACES),
-        "home_layers": layers_like(["household"]),
-        "school_layers": layers_like(_SCHOOL_PLACES),
+        "traced_layers": _layers_like(plugins, _TRACED_PLACES),
+        "home_layers": _layers_like(plugins, ["household"]),
+        "school_layers": _layers_like(plugins, _SCHOOL_PLACES),
         "callback": 0,
         "overridden": [question in kinds.asked for question in columns.QUESTIONS],
         "declared": kinds.facts.any(axis=0),

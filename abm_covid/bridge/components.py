@@ -21,7 +21,7 @@ from abm_covid.engine.columns import COMPLIANCE
 from abm_covid.errors import InputError
 from abm_covid.interventions import Restriction, restrictions
 from abm_covid.interventions.plans import Level
-from abm_covid.population import get_population
+from abm_covid.population import get_population, population_size
 from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import STRENGTH_KEYS, never_ordered
@@ -71,6 +71,7 @@ class Components:
     ) -> None:
         self.plugins, self.variants = plugins, variants_of(shares, scenario)
         self.population = population = get_population(scenario.population)
+        self.residents = population_size(scenario.population)
         places = places_for(scenario, population, plugins.contexts)
         scenario = with_kappa(scenario, population, places, plugins.contexts)
         self.scenario = self.starting_scenario = scenario
@@ -153,7 +154,7 @@ class Components:
         """Continue the run under a scenario that has passed `require_changeable`."""
         state, self.scenario = self.state, scenario
         rules = assembly.rules_for(
-            scenario, self.population.size, self.plugins, state.arrays.biology, self.kinds
+            scenario, self.residents, self.plugins, state.arrays.biology, self.kinds
         )
         contexts = self.plugins.contexts
         kappas = variant_kappas(scenario, self.variants, self.population, state.places, contexts)

@@ -247,6 +247,7 @@ class LeverSet:
             _answer(lever, "weekly_cost", math.inf) / 7 if level else 0,
             self._state.places.names,
         )
+        cost *= self._state.people_per_agent
         if not overrides(type(lever), Lever, "contact"):
             return cost, None
         places = _place_names(names) if lever.name in self._own else self._roles

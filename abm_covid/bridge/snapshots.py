@@ -64,6 +64,9 @@ def snapshot_of(arrays: Outbreak) -> Snapshot:
     used |= {name: None if now[f"has_{name}"] else 0 for name in ("further_doses", "prepaid")}
     used |= {"spreads": now["carriers"]} if len(arrays.spreads) else {}
     used |= {"districts": None} if len(arrays.districts) else {}
+    if len(arrays.sample):
+        used |= dict.fromkeys(("sample", "variant_weights", "held")) | {"calendar": 2 * days}
+        used |= {"weights": now["infections"], "carrier_weights": now["carriers"]}
     snapshot = {name: getattr(arrays, name)[:rows] for name, rows in used.items()}
     return snapshot | {name: getattr(arrays.mixing, name) for name in _IN_MIXING}
 

@@ -32,6 +32,7 @@ from abm_covid.population.places import Places
 from abm_covid.scenario import Scenario
 
 _DOSE_COLUMNS = ("vaccine", "first_dose_day", "second_dose_day", "booster_day")
+_BY_INFECTION = ("log", "stays", "weights")
 _VIEWS = ("people", "attributes", "now", "levers", "asking", "_callback", "_pointer")
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
@@ -88,7 +89,10 @@ class OutbreakState:
         self._error: BaseException | None = None
         self._usual_calendar = arrays.mixing.meets.copy()
         self._fresh_now = np.zeros(1, arrays.now.dtype)
-        self._fresh_now["never_infected"] = np.count_nonzero(arrays.people["state"] == SUSCEPTIBLE)
+        self._fresh_sample = arrays.sample.copy()
+        self.people_per_agent = float(arrays.rules["people"][0] / len(arrays.people))
+        susceptible = np.count_nonzero(arrays.people["state"] == SUSCEPTIBLE)
+        self._fresh_now["never_infected"] = round(susceptible * self.people_per_agent)
         self._fresh_now["risk_scales"] = 1
         self._fresh_now["has_further_doses"] = arrays.further_doses.shape[1] > len(self.vaccines)
         self._attach(arrays)
@@ -134,7 +138,8 @@ class OutbreakState:
         outline = snapshots.outline_of(self.arrays)
         outline = outline._replace(steering=(rows["steering"].shape, self.arrays.steering.dtype))  # type: ignore[arg-type]
         if len(rows["log"]) > len(self.arrays.log):
-            longer = {n: (rows[n].shape, getattr(self.arrays, n).dtype) for n in ("log", "stays")}
+            by_row = [name for name in _BY_INFECTION if name in rows]
+            longer = {name: (rows[name].shape, getattr(self.arrays, name).dtype) for name in by_row}
             outline = outline._replace(**longer)  # type: ignore[arg-type]
         self._attach(snapshots.rebuild(outline, self.places, rows))
 
@@ -151,7 +156,25 @@ class OutbreakState:
     @property
     def can_reinfect(self) -> bool:
         """Whether immunity wanes, or a variant escapes it."""
-        return len(self.arrays.log) > len(self.arrays.people)
+        return bool(self.arrays.rules["reinfection"][0])
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether there are fewer agents than people."""
+        return len(self.arrays.sample) > 0
+
+    @property
+    def people_infected(self) -> np.ndarray:
+        """How many people each row of the `log` counts as."""
+        count = self.now.infections[0]
+        if self.is_sample:
+            return self.arrays.weights["people"][:count]
+        return np.broadcast_to(np.int32(1), count)
+
+    @property
+    def prevalence(self) -> int:
+        """People infected now."""
+        return int(self.arrays.sample["prevalence"][0]) if self.is_sample else self.now.carriers[0]
 
     @functools.cached_property
     def people_by_age(self) -> np.ndarray:
@@ -279,6 +302,9 @@ class OutbreakState:
         touched.update(doses=False, confined=False, places=set())
         booked = snapshots.booked_days(arrays)
         arrays.ledger[:booked] = arrays.variant_cases[:booked] = 0
+        if self.is_sample:
+            arrays.sample[:], arrays.variant_weights[:] = self._fresh_sample, 1
+            arrays.calendar[: 2 * booked] = 0
         arrays.totals[:] = arrays.burden[:] = arrays.levers[:] = self.asking.uses[0] = 0
         arrays.mixing.meets[:], arrays.mixing.contact[:] = self._usual_calendar, 1
         arrays.picked_contact[:] = 1
@@ -367,10 +393,14 @@ class OutbreakState:
 
     def _make_room_in_log(self) -> None:
         arrays, used = self.arrays, self.now.infections[0]
-        if self.can_reinfect and len(arrays.log) - used < len(arrays.people):
-            log, stays = (np.zeros(2 * len(a), a.dtype) for a in (arrays.log, arrays.stays))
-            log[:used], stays[:used] = arrays.log[:used], arrays.stays[:used]
-            self.replace(log=log, stays=stays)
+        reuses_agents = len(arrays.log) > len(arrays.people)
+        if reuses_agents and len(arrays.log) - used < len(arrays.people):
+            longer = {}
+            for name in _BY_INFECTION:
+                rows = getattr(arrays, name)
+                longer[name] = np.zeros(2 * len(rows), rows.dtype)
+                longer[name][:used] = rows[:used]
+            self.replace(**longer)
 
     def _answer_safely(self, question: int, count: int) -> None:
         # An exception cannot pass through compiled code, so it waits here until that returns.

@@ -8,6 +8,7 @@ from abm_covid.engine import keyed
 from abm_covid.engine.columns import NO_BED, Outbreak
 from abm_covid.engine.compiling import compiled, entry, inlined
 from abm_covid.engine.ledger import COLUMN, Burden
+from abm_covid.engine.sampling import people_in
 
 
 @inlined
@@ -39,10 +40,12 @@ def burden_of(ill: float, dead: float) -> Burden:
 
 
 @compiled
-def book_losses(outbreak: Outbreak, infection: np.record, expected: Burden, drawn: Burden) -> None:
+def book_losses(outbreak: Outbreak, index: int, expected: Burden, drawn: Burden) -> None:
     """Add discounted DALYs to an infection and to today: both the expected and the sampled."""
+    infection = outbreak.log[index]
     now, ledger, age = outbreak.now[0], outbreak.ledger, outbreak.people[infection.person].age
-    weight, dalys_per = _discount(outbreak, infection.step), outbreak.biology.ages[age].dalys_per
+    weight = _discount(outbreak, infection.step) * people_in(outbreak, index)
+    dalys_per = outbreak.biology.ages[age].dalys_per
     drawn = _with_own_illness(outbreak, infection, drawn)
     counted = drawn if outbreak.rules[0].counts_drawn else expected
     expected_dalys = yld = 0.0
@@ -88,21 +91,22 @@ def detection_step(outbreak: Outbreak, infection: np.record) -> int:
 
 
 @inlined
-def book_case(outbreak: Outbreak, infection: np.record, step: int) -> None:
+def book_case(outbreak: Outbreak, index: int, step: int) -> None:
     """Make an infection a case at the step of its detection, which may lie ahead."""
     now = outbreak.now[0]
-    infection.detected_step = step
-    count_case(outbreak, infection, 1)
+    outbreak.log[index].detected_step = step
+    count_case(outbreak, index, 1)
     now.last_booked_day = max(now.last_booked_day, step >> 1)
 
 
 @inlined
-def count_case(outbreak: Outbreak, infection: np.record, sign: int) -> None:
+def count_case(outbreak: Outbreak, index: int, sign: int) -> None:
     """Add a case to the day of its detection, or with a `sign` of -1 take it off again."""
+    infection, people = outbreak.log[index], sign * people_in(outbreak, index)
     day = infection.detected_step >> 1
-    outbreak.ledger[day, COLUMN.cases] += sign
-    outbreak.ledger[day, COLUMN.symptomatic_cases] += sign * infection.symptomatic
-    outbreak.variant_cases[day, infection.variant] += sign
+    outbreak.ledger[day, COLUMN.cases] += people
+    outbreak.ledger[day, COLUMN.symptomatic_cases] += people * infection.symptomatic
+    outbreak.variant_cases[day, infection.variant] += people
 
 
 @inlined
@@ -110,6 +114,7 @@ def book_end_of_case(outbreak: Outbreak, index: int, sign: int) -> None:
     """Count a case's recovery or death, today or once it is detected. A `sign` of -1 undoes it."""
     infection, ledger = outbreak.log[index], outbreak.ledger
     day = max(infection.detected_step, outbreak.now[0].step) >> 1
-    ledger[day, COLUMN.case_deaths if infection.fatal else COLUMN.case_recoveries] += sign
+    people = sign * people_in(outbreak, index)
+    ledger[day, COLUMN.case_deaths if infection.fatal else COLUMN.case_recoveries] += people
     if infection.fatal and not (outbreak.rules[0].care and outbreak.stays[index].bed != NO_BED):
-        ledger[day, COLUMN.reported_deaths] += sign  # the hospital reports its own
+        ledger[day, COLUMN.reported_deaths] += people  # the hospital reports its own

@@ -3,7 +3,6 @@
 import numpy as np
 
 from abm_covid.engine import keyed
-from abm_covid.engine.accounting import book_losses
 from abm_covid.engine.columns import (
     ADMISSION,
     FATALITY,
@@ -17,6 +16,9 @@ from abm_covid.engine.columns import (
 )
 from abm_covid.engine.compiling import compiled, inlined
 from abm_covid.engine.ledger import COLUMN, Burden
+from abm_covid.engine.sampled_care import agent_has_bed, book_patients, move_groups
+from abm_covid.engine.sampling import is_sampled, people_in
+from abm_covid.engine.stays import book_unserved, draw_unserved_death, stay_steps
 
 
 @compiled
@@ -43,11 +45,15 @@ def draw_care(
     stay.ward_step = stay.icu_step = stay.end_step = NEVER
     stay.bed, stay.had_ward, stay.had_icu, stay.turned_away = NO_BED, False, False, False
     infection.fatal = severity < dead
+    if severity < admitted:
+        infection.symptomatic = True
+        stay.fatality, stay.luck = dead / admitted, severity / admitted
+        _draw_stay(outbreak, infection, stay, to_icu)
+    if is_sampled(outbreak):
+        stay.fatality = dead / admitted if admitted else 0.0
+        book_patients(outbreak, index, admitted, to_icu)
     if severity >= admitted:
         return expected, _burden(1.0 * infection.symptomatic, 0.0, 0.0, 0.0, 0.0)
-    infection.symptomatic = True
-    stay.fatality, stay.luck = dead / admitted, severity / admitted
-    _draw_stay(outbreak, infection, stay, to_icu, ward_days)
     ward_end = min(stay.icu_step, stay.end_step)
     days_in_ward, days_in_icu = (ward_end - stay.ward_step) / 2, (stay.end_step - ward_end) / 2
     return expected, _burden(1.0, 1.0, 1.0 * infection.fatal, days_in_ward, days_in_icu)
@@ -62,27 +68,18 @@ def _burden(ill: float, admitted: float, dead: float, ward_days: float, icu_days
 
 
 @inlined
-def _draw_stay(
-    outbreak: Outbreak, infection: np.record, stay: np.record, to_icu: float, ward_days: float
-) -> None:
-    """Sample the length of stay. Stochastic rounding gives whole days with the right mean."""
-    now, rules, quantiles = outbreak.now[0], outbreak.rules[0], outbreak.biology.stay_quantiles
-    key = keyed.key_for(now.key, infection.person, now.step, keyed.STAY)
-    spread = quantiles[int(keyed.uniform(key) * len(quantiles))]
-    rounding = keyed.uniform(keyed.next_key(key))
-    onset_step = now.step + outbreak.biology.variants[infection.variant].onset_steps
-    stay.ward_step = last_move = onset_step + rules.admission_steps
-    mean_days = ward_days
-    if keyed.draw(now, infection.person, keyed.NEED_ICU) < to_icu:
-        stay.icu_step = last_move = last_move + 2 * int(rules.ward_to_icu_days + rounding)
-        mean_days = rules.icu_days
-    stay.end_step = min(last_move + 2 * int(1.0 + (mean_days - 1.0) * spread + rounding), NEVER - 1)
+def _draw_stay(outbreak: Outbreak, infection: np.record, stay: np.record, to_icu: float) -> None:
+    stay.ward_step, icu_step, stay.end_step, icu_end = stay_steps(outbreak, infection)
+    if keyed.draw(outbreak.now[0], infection.person, keyed.NEED_ICU) < to_icu:
+        stay.icu_step, stay.end_step = icu_step, icu_end
 
 
 @compiled
 def move_patients(outbreak: Outbreak) -> None:
     """Free the beds of those who leave, then fill ICU, whose patients free wards, then wards."""
     now = outbreak.now[0]
+    if is_sampled(outbreak):
+        move_groups(outbreak)
     for bed in (NO_BED, ICU, WARD):
         for index in range(now.carriers):
             carrier = outbreak.carriers[index]
@@ -99,47 +96,49 @@ def move_patients(outbreak: Outbreak) -> None:
 def _discharge(outbreak: Outbreak, carrier: np.record, stay: np.record) -> None:
     now = outbreak.now[0]
     carrier.care_step, carrier.away = NEVER, False
-    if stay.bed != NO_BED:
+    if stay.bed != NO_BED and not is_sampled(outbreak):
         now.beds[stay.bed] -= 1
     if not outbreak.log[carrier.infection].fatal:
         stay.bed = NO_BED
         return
     carrier.end_step = now.step
-    outbreak.ledger[now.step >> 1, COLUMN.reported_deaths] += stay.bed != NO_BED
+    if stay.bed != NO_BED:
+        people = people_in(outbreak, carrier.infection)
+        outbreak.ledger[now.step >> 1, COLUMN.reported_deaths] += people
 
 
 @compiled
 def _seek_bed(outbreak: Outbreak, carrier: np.record, stay: np.record, bed: int) -> None:
-    """Admit a patient, or count the overflow: they stay where they are, and never retry."""
-    now, ledger, day = outbreak.now[0], outbreak.ledger, outbreak.now[0].step >> 1
+    """Admit a patient, or turn them away: they stay where they are, and never retry."""
+    index = carrier.infection
     carrier.care_step = stay.end_step if bed == ICU else min(stay.icu_step, stay.end_step)
+    if (
+        agent_has_bed(outbreak, index, bed)
+        if is_sampled(outbreak)
+        else _take_bed(outbreak, index, bed)
+    ):
+        stay.bed, stay.had_ward, stay.had_icu = bed, stay.had_ward or bed == WARD, bed == ICU
+        carrier.away = True
+    elif not stay.turned_away:
+        stay.turned_away = True
+        draw_unserved_death(outbreak, index)
+
+
+@inlined
+def _take_bed(outbreak: Outbreak, index: int, bed: int) -> bool:
+    """Count an admission if a bed is free, and otherwise the overflow."""
+    now, stay = outbreak.now[0], outbreak.stays[index]
+    ledger, day = outbreak.ledger, now.step >> 1
     if now.beds[bed] >= outbreak.rules[0].beds[bed]:
         ledger[day, COLUMN.icu_turned_away] += bed == ICU
         if not stay.turned_away:
             ledger[day, COLUMN.turned_away] += 1
-            _raise_odds_of_death(outbreak, outbreak.log[carrier.infection], stay)
-        stay.turned_away = True
-        return
+            book_unserved(outbreak, index, 1)
+        return False
     if stay.bed == NO_BED:
         ledger[day, COLUMN.admissions] += 1
     else:
         now.beds[stay.bed] -= 1
     ledger[day, COLUMN.icu_admissions] += bed == ICU
     now.beds[bed] += 1
-    stay.bed, stay.had_ward, stay.had_icu = bed, stay.had_ward or bed == WARD, bed == ICU
-    carrier.away = True
-
-
-@inlined
-def _raise_odds_of_death(outbreak: Outbreak, infection: np.record, stay: np.record) -> None:
-    # Who is turned away does not depend on their luck, so the added chance is the expected loss.
-    ratio, usual = outbreak.rules[0].unserved_odds_ratio, np.float64(stay.fatality)
-    raised = ratio * usual / (1.0 + (ratio - 1.0) * usual)
-    dies_of_it = not infection.fatal and stay.luck < raised
-    infection.fatal |= dies_of_it
-    book_losses(outbreak, infection, _more_deaths(raised - usual), _more_deaths(1.0 * dies_of_it))
-
-
-@inlined
-def _more_deaths(deaths: float) -> Burden:
-    return Burden(deaths, -deaths, 0.0, 0.0, 0.0, 0.0, 0.0, -deaths)
+    return True

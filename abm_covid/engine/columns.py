@@ -118,6 +118,40 @@ STAY = _row(
     turned_away="?",
 )
 
+# The next five are for a sample: see `sampling` and `sampled_care`.
+SAMPLE = _row(
+    full_weight="f8",  # people per agent
+    daily_agents="f8",  # how many to infect, while weights are free to follow the outbreak
+    inheriting_layers="i8",  # a bit for each in which an infection keeps its source's weight
+    prevalence="i8",  # in people
+    susceptible="i8",  # agents
+    surplus="f8",  # agents who are infected or immune, beyond their share of such people
+    crowding="f8",  # the factor on contact that makes up for them
+    first_held="i8",  # these two place the queue within `held`
+    held="i8",
+)
+VARIANT_WEIGHT = _row(weight="f8", recent="f8")  # today's, and the recent daily infections
+HELD = _row(infection="i4", until="i4")  # a stand-in's row of the log, and the step that frees it
+
+# Each row of the log has one of these.
+WEIGHT = _row(
+    weight="f8",
+    people="i4",  # what it counts as: the weight, rounded by lot
+    patients="i4",  # of those, all who need a bed; those of them who need ICU too
+    critical="i4",
+    admitted="i4",  # of the patients, and of the critical, those who found a ward
+    critical_admitted="i4",
+    in_icu="i4",
+    next_arrival=("i4", 3),  # as `first_arrival`, for the next group that is due with this one
+    ward_step="i2",
+    icu_step="i2",
+    ward_end="i2",
+    icu_end="i2",
+    is_freed="?",
+)
+# By kind of bed: the patients who leave in a step, and 1 + the row of a group that arrives, or 0.
+CALENDAR_STEP = _row(leaving=("i8", 3), first_arrival=("i4", 3))
+
 CARRIER = _row(
     layers="i8",  # a bit for each layer in which they can transmit
     infection="i4",
@@ -199,6 +233,7 @@ RULES = _row(
     reinfection_decay_per_step=("f8", AGAINST_ADMISSION + 1),
     discount_per_day="f8",
     daily_cost="f8",
+    people="f8",  # as many as the agents, unless those are a sample
     trigger_cases="i8",
     travel_trigger_cases="i8",
     quarantine_steps="i8",
@@ -247,7 +282,7 @@ NOW = _row(
     carriers="i8",
     candidates="i8",
     exposures="i8",
-    never_infected="i8",
+    never_infected="i8",  # people
     last_booked_day="i8",
     beds=("i8", 3),  # in use, by kind
     compliance=("f8", NO_MEASURE),  # today's level of each measure
@@ -357,6 +392,14 @@ class Outbreak(NamedTuple):
     import_pool: np.ndarray
     districts: np.ndarray  # empty unless levels go by district, and likewise the next
     district_of: np.ndarray  # [person, HOME or SCHOOL]
+    sample: (
+        np.ndarray
+    )  # one row, or none if each agent is one person; likewise empty, the next five
+    weights: np.ndarray  # [row of the log]
+    carrier_weights: np.ndarray
+    variant_weights: np.ndarray
+    held: np.ndarray  # a circular queue
+    calendar: np.ndarray  # [step]; empty without care
     mixing: Mixing
     biology: Biology
     questions: Questions

@@ -31,8 +31,7 @@ def set_distancing(outbreak: Outbreak) -> None:
     now, rules, cases = outbreak.now[0], outbreak.rules[0], 0.0
     for day in range(max((now.step >> 1) - reaction.MEMORY_DAYS, 0), now.step >> 1):
         cases += outbreak.ledger[day, COLUMN.cases]
-    people = len(outbreak.people)
-    unasked = _voluntary_level(cases, people, rules.reaction, rules.noticed_weekly_cases)
+    unasked = _voluntary_level(cases, rules.people, rules.reaction, rules.noticed_weekly_cases)
     overall = _distancing_share(rules, unasked, outbreak.levers[DISTANCING_LEVER].level)
     if rules.reaction:
         now.distancing, now.compliance[DISTANCING] = True, overall

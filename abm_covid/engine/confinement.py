@@ -6,6 +6,7 @@ from abm_covid.engine.accounting import book_cost
 from abm_covid.engine.columns import TRACING_LEVER, Outbreak
 from abm_covid.engine.compiling import entry, inlined
 from abm_covid.engine.ledger import COST_COLUMN
+from abm_covid.engine.sampling import is_sampled
 
 
 @inlined
@@ -35,5 +36,7 @@ def release(outbreak: Outbreak, rows: np.ndarray) -> None:
             unused_steps += _unused_steps(outbreak, row)
             outbreak.prepaid[row].steps = outbreak.prepaid[row].until = 0
     refund = unused_steps * outbreak.rules[0].quarantine_step_cost
+    if is_sampled(outbreak):  # whose case it was is not kept, but its weight was about today's
+        refund *= outbreak.variant_weights[0].weight
     if refund:
         book_cost(outbreak, COST_COLUMN[TRACING_LEVER], -refund)

@@ -32,6 +32,7 @@ from abm_covid.engine.ledger import (
 from abm_covid.engine.looking_ahead import ask_about_compliance, ask_contacts_of_the_exposed
 from abm_covid.engine.mixing import expose, member_at, set_infectivity, transmit
 from abm_covid.engine.progression import advance_infections
+from abm_covid.engine.sampling import is_sampled, set_weights
 from abm_covid.engine.steering import is_steered, match_target_incidence, set_contact_factor
 from abm_covid.engine.tracing import test_and_trace
 
@@ -44,6 +45,8 @@ def simulate_day(outbreak: Outbreak) -> None:
     """Work and school by day, then home and community by night."""
     now, rules = outbreak.now[0], outbreak.rules[0]
     people_answer = len(outbreak.questions.compliance) > 0
+    if is_sampled(outbreak):
+        set_weights(outbreak)
     if rules.reaction or len(outbreak.districts):
         set_distancing(outbreak)
     for half in range(2):
@@ -88,7 +91,9 @@ def _record_day(outbreak: Outbreak) -> None:
         if now.beds[bed]:
             book_cost(outbreak, COLUMN.care_cost, now.beds[bed] * rules.bed_day_cost[bed])
     ledger[day, HOSPITAL], ledger[day, IN_ICU] = now.beds[WARD] + now.beds[ICU], now.beds[ICU]
-    ledger[day, PREVALENCE] = now.carriers
+    ledger[day, PREVALENCE] = (
+        outbreak.sample[0].prevalence if is_sampled(outbreak) else now.carriers
+    )
     ledger[day, NEVER_INFECTED] = now.never_infected
     for column in range(FLOWS):
         outbreak.totals[column] += ledger[day, column]
@@ -123,7 +128,7 @@ def run(outbreak: Outbreak, last_day: int, stop_at_trigger: bool) -> None:
             or now.halted
             or work > _WORK_PER_CALL
             or (stop_at_trigger and now.triggered)
-            or (outbreak.rules[0].reinfection and log_is_short)
+            or ((outbreak.rules[0].reinfection or is_sampled(outbreak)) and log_is_short)
         ):
             now.over = _is_over(outbreak)
             return

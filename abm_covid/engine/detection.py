@@ -20,18 +20,19 @@ def scaled_detection(outbreak: Outbreak, row: int, symptomatic: int) -> float:
 
 
 @inlined
-def draw_detection(outbreak: Outbreak, infection: np.record, symptoms_chance: float) -> None:
+def draw_detection(outbreak: Outbreak, index: int, symptoms_chance: float) -> None:
     """Draw whether a new infection will be detected.
 
     What an age's factor asks beyond all who have symptoms is found among those who have none, so
     that the factor multiplies the person's overall chance of being a case.
     """
+    infection = outbreak.log[index]
     chance = scaled_detection(outbreak, infection.person, int(infection.symptomatic))
     excess = scaled_detection(outbreak, infection.person, 1) - 1.0
     if excess > 0 and not infection.symptomatic:
         chance += excess * symptoms_chance / (1.0 - symptoms_chance)
     if keyed.draw(outbreak.now[0], infection.person, keyed.DETECT) < chance:
-        book_case(outbreak, infection, detection_step(outbreak, infection))
+        book_case(outbreak, index, detection_step(outbreak, infection))
 
 
 @entry
@@ -53,10 +54,10 @@ def _diagnose(outbreak: Outbreak, person: np.record) -> bool:
     if has_ended and now.step > _end_step(outbreak, person.infection) + _LATE_RESULT_STEPS:
         return False
     if infection.detected_step != NEVER:  # it would have been detected later
-        count_case(outbreak, infection, -1)
+        count_case(outbreak, person.infection, -1)
         if has_ended:
             book_end_of_case(outbreak, person.infection, -1)
-    book_case(outbreak, infection, now.step)
+    book_case(outbreak, person.infection, now.step)
     if has_ended:
         book_end_of_case(outbreak, person.infection, 1)
     now.latest_diagnosis_steps = max(now.latest_diagnosis_steps, now.step - infection.step)

@@ -27,6 +27,7 @@ from abm_covid.engine.ledger import COLUMN, FIRST_VARIANT, REINFECTIONS
 from abm_covid.engine.mixing import cache_places, expose, keep_exposure
 from abm_covid.engine.prefetching import AHEAD, prefetch
 from abm_covid.engine.protection import can_catch, risk
+from abm_covid.engine.sampling import is_sampled, people_in, weigh
 
 
 @compiled
@@ -72,7 +73,10 @@ def import_infections(outbreak: Outbreak) -> None:
     for variant in range(len(variants)):
         if now.step >> 1 < variants[variant].import_day or imports_stopped(outbreak, variant):
             continue
-        hazard = -math.log1p(-min(variants[variant].daily_imports / len(pool), 1.0))
+        agents = variants[variant].daily_imports
+        if is_sampled(outbreak):
+            agents /= outbreak.variant_weights[variant].weight
+        hazard = -math.log1p(-min(agents / len(pool), 1.0))
         key, position = keyed.key_for(now.key, variant, now.step, keyed.IMPORT), 0
         while keyed.exponential(key) < hazard * (len(pool) - position):
             position = min(position + int(keyed.exponential(key) / hazard), len(pool) - 1)
@@ -99,10 +103,9 @@ def infect_the_exposed(outbreak: Outbreak) -> None:
             infection.fatal = luck < chances[FATALITY]
             expected = burden_of(chances[SYMPTOMS], chances[FATALITY])
             drawn = burden_of(1.0 * infection.symptomatic, 1.0 * infection.fatal)
-        book_losses(outbreak, infection, expected, drawn)
-        draw_detection(outbreak, infection, chances[SYMPTOMS])
+        book_losses(outbreak, now.infections - 1, expected, drawn)
+        draw_detection(outbreak, now.infections - 1, chances[SYMPTOMS])
         _start_carrying(outbreak, infection)
-    outbreak.ledger[now.step >> 1, COLUMN.incidence] += count
     now.exposures = 0
     ask(outbreak, ON_INFECTION, count)
 
@@ -127,9 +130,15 @@ def _log(outbreak: Outbreak, exposure: np.record) -> np.record:
     infection.variant, infection.detected_step, infection.traced = exposure.variant, NEVER, False
     infection.dalys = infection.expected_dalys = 0.0
     infection.previous, person.infection = person.infection, now.infections
-    now.never_infected -= infection.previous == NOBODY
-    outbreak.ledger[now.step >> 1, REINFECTIONS] += infection.previous != NOBODY
-    outbreak.ledger[now.step >> 1, FIRST_VARIANT - infection.variant] += 1
+    if is_sampled(outbreak):
+        weigh(outbreak, now.infections, exposure)
+    people, day = people_in(outbreak, now.infections), now.step >> 1
+    if infection.previous == NOBODY:
+        now.never_infected = max(now.never_infected - people, 0)
+    else:
+        outbreak.ledger[day, REINFECTIONS] += people
+    outbreak.ledger[day, COLUMN.incidence] += people
+    outbreak.ledger[day, FIRST_VARIANT - infection.variant] += people
     now.infections += 1
     return infection
 
@@ -159,6 +168,8 @@ def _start_carrying(outbreak: Outbreak, infection: np.record) -> None:
     add_carrier(outbreak, infection.person, 2 * infection.variant + infection.symptomatic)
     carrier = outbreak.carriers[now.carriers - 1]
     carrier.infection = person.infection
+    if is_sampled(outbreak):
+        outbreak.carrier_weights[now.carriers - 1] = outbreak.weights[person.infection].weight
     carrier.end_step, carrier.care_step = now.step + variant.removal_steps, NEVER
     if outbreak.rules[0].care:
         carrier.care_step = outbreak.stays[person.infection].ward_step

@@ -11,6 +11,7 @@ from abm_covid.engine.compiling import inlined
 from abm_covid.engine.confinement import prepay
 from abm_covid.engine.ledger import COST_COLUMN
 from abm_covid.engine.mixing import member_at
+from abm_covid.engine.sampling import people_in
 from abm_covid.engine.tracing import tracing_level
 
 
@@ -40,6 +41,7 @@ def isolate_and_quarantine(outbreak: Outbreak, index: int, removal_step: int) ->
                 bought_steps += _buy_steps(outbreak, housemate, until)
             member.quarantined_until = max(member.quarantined_until, until)
     if bought_steps:
+        bought_steps *= people_in(outbreak, outbreak.carriers[index].infection)
         book_cost(outbreak, COST_COLUMN[TRACING_LEVER], bought_steps * rules.quarantine_step_cost)
 
 

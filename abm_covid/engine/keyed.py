@@ -13,6 +13,7 @@ from abm_covid.engine.compiling import entry, inlined
 # Purposes. Compliance takes one for each measure, from COMPLY upwards.
 MEET, RESIST, IMMUNITY, SICKEN, DIE, ILLNESS, DETECT, IMPORT, COMPLY = range(9)
 NEED_ICU, STAY, TEST, TRACE, TOP_UP, FIRST_SCHOOL, SPREAD, ISOLATE = range(20, 28)
+WEIGH, LAST, PATIENTS, SERVED = range(28, 32)
 FIRST_FREE_PURPOSE = 100
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

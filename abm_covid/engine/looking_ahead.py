@@ -11,6 +11,7 @@ from abm_covid.engine.compiling import compiled
 from abm_covid.engine.compliance import ask_the_concerned, list_as_concerned
 from abm_covid.engine.infection import add_carrier
 from abm_covid.engine.mixing import set_infectivity, transmit
+from abm_covid.engine.sampling import is_sampled, weight_of
 from abm_covid.engine.steering import set_contact_factor
 
 
@@ -49,6 +50,8 @@ def ask_contacts_of_the_exposed(outbreak: Outbreak) -> None:
         for index in range(exposures):
             exposure = outbreak.exposures[index]
             add_carrier(outbreak, exposure.person, 2 * exposure.variant + symptomatic)
+            if is_sampled(outbreak):
+                outbreak.carrier_weights[now.carriers - 1] = weight_of(outbreak, exposure)
         _list_contacts(outbreak, carriers, 1)
         now.carriers = carriers
     for index in range(exposures):

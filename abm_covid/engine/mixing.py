@@ -30,6 +30,7 @@ from abm_covid.engine.compiling import compiled, inlined
 from abm_covid.engine.compliance import list_as_concerned, measure_followed
 from abm_covid.engine.prefetching import AHEAD, prefetch
 from abm_covid.engine.protection import can_catch, efficacy, may_catch
+from abm_covid.engine.sampling import is_sampled, splitting
 
 SOURCE, TARGET = range(2)
 _ANY_AGE = _NOT_YET_KNOWN = -1
@@ -164,6 +165,8 @@ def _shortlist(outbreak: Outbreak, first_carrier: int) -> int:
         carrier = outbreak.carriers[index]
         force = outbreak.biology.variants[carrier.course // 2].kappa * factor
         force *= outbreak.questions.answers[index]
+        if is_sampled(outbreak):
+            force *= max(splitting(outbreak, index), 1.0)
         luck = keyed.uniform(keyed.key_for(now.key, carrier.person, now.step, keyed.MEET))
         least_gap = luck * (1.0 + luck * (0.5 + luck / 3))  # the start of -log(1 - luck)
         room = max(1.0 - force * carrier.largest_rate[half], _LEAST_ROOM)
@@ -173,7 +176,7 @@ def _shortlist(outbreak: Outbreak, first_carrier: int) -> int:
 
 
 @inlined
-def _find_candidates(outbreak: Outbreak, index: int, force: float, layers: int) -> None:
+def _find_candidates(outbreak: Outbreak, index: int, own_force: float, layers: int) -> None:
     """Skip through a carrier's contacts. Exponential gaps, rounded down, are geometric skips."""
     now, row, contact = outbreak.now[0], outbreak.carriers[index].person, outbreak.mixing.contact
     key = keyed.key_for(now.key, row, now.step, keyed.MEET)
@@ -183,6 +186,9 @@ def _find_candidates(outbreak: Outbreak, index: int, force: float, layers: int) 
         if not layers >> layer & 1:
             continue
         reach = outbreak.reach[index, layer]
+        force = own_force
+        if is_sampled(outbreak) and not outbreak.sample[0].inheriting_layers >> layer & 1:
+            force *= splitting(outbreak, index)
         bound = force * reach.rate_bound
         hazard = bound / max(1.0 - bound, _LEAST_ROOM)  # so that 1 - exp(-hazard) >= min(1, bound)
         left = reach.contacts

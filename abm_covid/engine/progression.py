@@ -16,6 +16,7 @@ from abm_covid.engine.isolation import isolate_and_quarantine
 from abm_covid.engine.ledger import COLUMN
 from abm_covid.engine.mixing import prefetch_shortlisted
 from abm_covid.engine.prefetching import AHEAD, prefetch
+from abm_covid.engine.sampling import is_sampled, people_in, settle
 
 
 @compiled
@@ -68,12 +69,15 @@ def _shortlist(outbreak: Outbreak) -> int:
 def _remove(outbreak: Outbreak, index: int) -> None:
     now, carrier = outbreak.now[0], outbreak.carriers[index]
     infection = outbreak.log[carrier.infection]
-    fatal = infection.fatal
+    fatal, people = infection.fatal, people_in(outbreak, carrier.infection)
     outbreak.people[carrier.person].state = DEAD if fatal else RECOVERED
-    outbreak.ledger[now.step >> 1, COLUMN.deaths if fatal else COLUMN.recoveries] += 1
+    outbreak.ledger[now.step >> 1, COLUMN.deaths if fatal else COLUMN.recoveries] += people
     if infection.detected_step != NEVER:
         book_end_of_case(outbreak, carrier.infection, 1)
     now.carriers -= 1
+    if is_sampled(outbreak):
+        settle(outbreak, carrier.infection)
+        outbreak.carrier_weights[index] = outbreak.carrier_weights[now.carriers]
     outbreak.carriers[index] = outbreak.carriers[now.carriers]
     if len(outbreak.spreads):
         outbreak.spreads[index] = outbreak.spreads[now.carriers]

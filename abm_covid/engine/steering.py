@@ -13,6 +13,7 @@ from abm_covid.engine.compiling import compiled, inlined
 from abm_covid.engine.ledger import COLUMN
 from abm_covid.engine.mixing import expose, keep_exposure
 from abm_covid.engine.protection import can_catch
+from abm_covid.engine.sampling import is_sampled, people_exposed
 from abm_covid.engine.seasons import seasonal_factor
 
 _MARGIN = 3.0
@@ -46,6 +47,8 @@ def set_contact_factor(outbreak: Outbreak) -> None:
     if rules.season_amplitude:
         days_from_peak = (now.step >> 1) - rules.season_peak_day
         now.contact_factor *= _seasonal_factor(rules.season_amplitude, days_from_peak)
+    if is_sampled(outbreak):
+        now.contact_factor *= outbreak.sample[0].crowding
     now.margin = _MARGIN if steered and now.step % 2 else 1.0
 
 
@@ -58,22 +61,32 @@ def match_target_incidence(outbreak: Outbreak) -> None:
     today.offered += _count_below(outbreak, 1.0)  # imports stand at 1
     limit, kept = _limit_for(outbreak, wanted), 0
     for index in range(now.exposures):
-        if kept < wanted and outbreak.exposures[index].tie_break < limit:
-            today.local += outbreak.exposures[index].source != NOBODY
+        people = people_exposed(outbreak, outbreak.exposures[index])
+        if _is_needed(people, wanted) and outbreak.exposures[index].tie_break < limit:
+            today.local += people * (outbreak.exposures[index].source != NOBODY)
+            wanted -= people
             keep_exposure(outbreak, index, kept)
             kept += 1
     now.exposures = kept
     if now.step % 2:
-        _import_up_to(outbreak, wanted)
+        _import(outbreak, wanted)
         now.recent_local = _DAILY_DECAY * now.recent_local + today.local
         now.recent_potential = _DAILY_DECAY * now.recent_potential + today.offered / today.factor
 
 
+@inlined
+def _is_needed(people: int, missing: int) -> bool:
+    """Whether so many more people would bring the day nearer to its number."""
+    return people < 2 * missing
+
+
 @compiled
 def _count_below(outbreak: Outbreak, limit: float) -> int:
+    """The people exposed with a `tie_break` under the limit."""
     count = 0
     for index in range(outbreak.now[0].exposures):
-        count += outbreak.exposures[index].tie_break < limit
+        if outbreak.exposures[index].tie_break < limit:
+            count += people_exposed(outbreak, outbreak.exposures[index])
     return count
 
 
@@ -81,7 +94,7 @@ def _count_below(outbreak: Outbreak, limit: float) -> int:
 def _limit_for(outbreak: Outbreak, wanted: int) -> float:
     """The `tie_break` below which `wanted` exposures lie, or all if there are fewer."""
     low, high = 0.0, 2 * _MARGIN
-    count = outbreak.now[0].exposures
+    count = _count_below(outbreak, np.inf)
     while count > wanted and high - low > 1e-12:
         middle = (low + high) / 2
         below = _count_below(outbreak, middle)
@@ -93,12 +106,16 @@ def _limit_for(outbreak: Outbreak, wanted: int) -> float:
 
 
 @compiled
-def _import_up_to(outbreak: Outbreak, wanted: int) -> None:
+def _import(outbreak: Outbreak, missing: int) -> None:
     now, pool = outbreak.now[0], outbreak.import_pool
     key, first_variant = keyed.key_for(now.key, 0, now.step, keyed.TOP_UP), 0
-    for _ in range(_TRIES_PER_IMPORT * min(wanted - now.exposures, len(pool))):
-        if now.exposures >= wanted:
+    usual = int(outbreak.variant_weights[first_variant].weight) if is_sampled(outbreak) else 1
+    for _ in range(_TRIES_PER_IMPORT * min(missing, len(pool))):
+        if not _is_needed(usual, missing):
             return
         row, key = pool[int(keyed.uniform(key) * len(pool))], keyed.next_key(key)
+        listed = now.exposures
         if can_catch(outbreak, row, first_variant):
             expose(outbreak, row, first_variant, NOBODY, NOBODY, np.inf)
+        if now.exposures > listed:
+            missing -= people_exposed(outbreak, outbreak.exposures[listed])

@@ -10,6 +10,7 @@ from abm_covid.engine.confinement import prepay
 from abm_covid.engine.detection import scaled_detection
 from abm_covid.engine.ledger import COST_COLUMN
 from abm_covid.engine.mixing import member_at
+from abm_covid.engine.sampling import people_in
 
 
 @compiled
@@ -17,22 +18,23 @@ def test_and_trace(outbreak: Outbreak) -> None:
     """Test those due in this step, and trace the contacts who must stay home from the next."""
     now, rules, log = outbreak.now[0], outbreak.rules[0], outbreak.log
     if now.step % 2 == 0:  # only a part of a case carries over, for places with less than one a day
-        now.tracers_free = now.tracers_free % 1.0 + rules.traced_per_day
+        now.tracers_free = min(now.tracers_free % 1.0, now.tracers_free) + rules.traced_per_day
     longest_wait = now.latest_diagnosis_steps
     for variant in outbreak.biology.variants:
         longest_wait = max(longest_wait, variant.detection_steps[0], variant.detection_steps[1])
     cost, index = 0.0, now.infections - 1
     while index >= 0 and log[index].step + longest_wait + rules.tracing_steps > now.step:
-        infection = log[index]
+        infection, people = log[index], people_in(outbreak, index)
         level = tracing_level(outbreak, infection.person)
         if infection.symptomatic and infection.detected_step == NEVER:
             _test(outbreak, index, level)
         if infection.detected_step == now.step:
-            cost += level * rules.cost_per_case
+            cost += level * rules.cost_per_case * people
         is_due = infection.detected_step + rules.tracing_steps == now.step + 1
         if is_due and level > 0 and now.tracers_free >= 1:
-            now.tracers_free -= 1
-            cost += rules.quarantine_step_cost * _quarantine_contacts(outbreak, infection, level)
+            now.tracers_free -= people  # in a sample, this may borrow from tomorrow
+            steps = _quarantine_contacts(outbreak, infection, level) * people
+            cost += rules.quarantine_step_cost * steps
         index -= 1
     book_cost(outbreak, COST_COLUMN[TRACING_LEVER], cost)
 
@@ -54,7 +56,7 @@ def _test(outbreak: Outbreak, index: int, level: float) -> None:
     usual = min(scaled_detection(outbreak, infection.person, 1), 1.0)
     gain = level * rules.tracing_strength * (rules.tested_probability - usual)
     if keyed.draw(now, infection.person, keyed.TEST) * (1.0 - usual) < gain:
-        book_case(outbreak, infection, now.step)
+        book_case(outbreak, index, now.step)
         person = outbreak.people[infection.person]
         if person.infection != index or person.state >= RECOVERED:
             book_end_of_case(outbreak, index, 1)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from abm_covid.population import storage
 from abm_covid.population.build import build_population
+from abm_covid.population.countries import total_people
 from abm_covid.population.population import Population
 from abm_covid.population.provenance import require_agreement, sources_of
 from abm_covid.scenario.people import PopulationSettings
@@ -17,12 +18,16 @@ log = logging.getLogger("abm_covid.population")
 KEPT_POPULATIONS = 8
 KEPT_PEOPLE = 1_000_000
 
+DEFAULT_AGENTS = 100_000
+_MOST_WITHOUT_A_SAMPLE = 500_000
+
 _kept: dict[Hashable, Population] = {}  # the least recently used comes first
 _lock = threading.Lock()
 
 
 def get_population(settings: PopulationSettings) -> Population:
     """Load `settings.file`, or build the population. Callers share it, and it is read-only."""
+    settings = _of_agents(settings)
     key = _key(settings)
     with _lock:
         population = _kept.pop(key, None)
@@ -35,9 +40,26 @@ def get_population(settings: PopulationSettings) -> Population:
 
 def population_size(settings: PopulationSettings) -> int:
     """The number of people, which a saved population or a table of people fixes."""
-    if settings.file is None:
-        return get_population(settings).size if settings.people else settings.size
-    return int(storage.read_index(settings.file)["settings"]["size"])
+    if settings.file is not None:
+        return int(storage.read_index(settings.file)["settings"]["size"])
+    if settings.people:
+        return get_population(settings).size
+    return total_people(str(settings.country)) if settings.size == "all" else settings.size
+
+
+def agent_count(settings: PopulationSettings) -> int:
+    """How many are simulated: the people, or a sample of them."""
+    people = population_size(settings)
+    is_nation = settings.size == "all" and not (settings.file or settings.people)
+    usual = DEFAULT_AGENTS if is_nation and people > _MOST_WITHOUT_A_SAMPLE else people
+    return min(settings.agents or usual, people)
+
+
+def _of_agents(settings: PopulationSettings) -> PopulationSettings:
+    """The settings of a place that has as many people as there are agents."""
+    if settings.file or settings.people:
+        return settings
+    return settings.model_copy(update={"size": agent_count(settings), "agents": None})
 
 
 def _load_or_build(settings: PopulationSettings) -> Population:

@@ -36,6 +36,11 @@ def people_by_age(country: str) -> np.ndarray:
     return np.repeat(bands.to_numpy() / widths, widths)
 
 
+def total_people(country: str) -> int:
+    """All the people of those ages."""
+    return round(people_by_age(country).sum())
+
+
 def life_table(country: str) -> np.ndarray:
     """The remaining years of life at each age, as they would have been in 2020 with no pandemic."""
     tables = {year: life_table_of_year(country, year) for year in (2000, 2010, 2020, 2030)}

@@ -18,12 +18,25 @@ from abm_covid.scenario.fields import (
     parameter,
 )
 
+_MOST_PEOPLE = 10**10
+_FEWEST_AGENTS = 1000  # assumed: fewer would hardly fill a school
+
 
 class PopulationSettings(Section):
     """The people and their places."""
 
-    size: Annotated[Whole, Field(ge=10, le=MAX_POPULATION)] = parameter(
-        2393, "people", "paper", "Number of people. Tables give shares, scaled to this."
+    size: Annotated[Whole, Field(ge=10, le=_MOST_PEOPLE)] | Literal["all"] = parameter(
+        2393,
+        "people",
+        "paper",
+        'Number of people, or "all" of the `country`. Tables give shares, scaled to this.',
+    )
+    agents: Annotated[Whole, Field(ge=_FEWEST_AGENTS, le=MAX_POPULATION)] | None = parameter(
+        None,
+        "agents",
+        "user",
+        "Simulate a sample of so many, who stand for all the people. Unset: one for each person, "
+        'or 100,000 if `size` is "all" of a country of over 500,000.',
     )
     seed: Annotated[Count, Field(lt=2**63)] = parameter(
         0, "", "assumed", "Which draw of the people, their places and their vaccination."
@@ -103,4 +116,13 @@ class PopulationSettings(Section):
             raise ValueError("commuting names areas by their code, so set population.areas too")
         if self.people and (self.ages or self.households):
             raise ValueError("people replaces ages and households: unset them, or people")
+        if self.size == "all" and not self.country:
+            raise ValueError('size = "all" is a country\'s. Set population.country, or a number')
+        if self.size != "all" and self.size > MAX_POPULATION and not self.agents:
+            raise ValueError(
+                f"size is at most {MAX_POPULATION:,} with an agent for each person. Lower it, or "
+                "set population.agents"
+            )
+        if self.agents and (self.people or self.file):
+            raise ValueError("people and file give every person, so unset them, or agents")
         return self
