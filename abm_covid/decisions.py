@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from abm_covid.observation import (
 )
 from abm_covid.population.districts import index_of
 from abm_covid.scenario.measures import split_key
+from abm_covid.scenario.timeline_parsers import Level
 from abm_covid.support.internals import components_of
 
 if TYPE_CHECKING:
@@ -56,16 +58,26 @@ class Decisions:
         self._ledger_columns = dict(zip(model.levers, LEVEL_COLUMN, strict=False))
         self._districts: Any = components_of(model).districts
         self.local_levels: dict[str, np.ndarray] = {}
-        held = [] if reference else map(split_key, model.config.levers.held)
-        self._held = {(name, self._districts.index(place)) for name, place in held if place}
+        self._timeline = components_of(model).levers.timeline
+        self._held = {} if reference else self._held_districts()
         for name, lever in model.levers.items():
-            if name in self.levels and (isinstance(lever.plan, Mapping) or lever._local):
+            has_measures = isinstance(lever.plan, Mapping) or self._timeline.districts(name)
+            if name in self.levels and has_measures:
                 self.levels[name] = lever.level  # an outbreak under way has measures already
             if reference and name not in self.levels:
-                lever.level = 0.0
-                vars(lever).pop("_local", None)
+                lever._set_everywhere(0.0)
             if self._districts and name in self.levels:
                 self.local_levels[name] = lever._levels_by_district()[0] * bool(self.levels[name])
+
+    def _held_districts(self) -> dict[tuple[str, str], Level]:
+        """The levels of each lever and district of `levers.held`, which no decision moves."""
+        held = {}
+        for name, place in map(split_key, self.model.config.levers.held):
+            if place:
+                district = self._districts.names[self._districts.index(place)]
+                if (steps := self._timeline.steps(name, district)).days:
+                    held[name, district] = steps.given
+        return held
 
     def observe(self) -> Observation:
         """What a policy knows this morning."""
@@ -150,13 +162,21 @@ class Decisions:
     def _set_locally(self, name: str, levels: np.ndarray) -> float:
         """Set a lever in each district that is not held. Returns the mean change, over people."""
         lever, before = self.model.levers[name], self.local_levels[name]
-        lever.level = usual = float(levels[0])
+        usual = float(levels[0])
+        lever._set_everywhere(usual)
+        held = []
         for index, level in enumerate(levels.tolist()):
-            local = LocalLever(lever, index, name)
-            if (name, index) in self._held:
-                levels[index] = local.level
-            elif level != usual or index in lever._local:
-                local.level = None if level == usual else level
+            district = self._districts.names[index]
+            own = self._held.get((name, district))
+            if isinstance(own, Mapping):  # before its first date, the district is the policy's
+                own = {date.min: level if self.model.triggered else 0.0, **own}
+            if own is not None:
+                held.append(index)
+                LocalLever(lever, district).level = own
+            elif level != usual:
+                LocalLever(lever, district).level = level
+        if held:
+            levels[held] = lever._levels_by_district()[0][held]
         return mean_level(abs(levels - before), self._districts.people)
 
 
@@ -175,10 +195,10 @@ def by_district(
                 f"The policy gives {name} {np.size(level)} levels, for {len(districts)} districts."
             )
         levels[name] = np.full(len(districts), level, float)
-    for key in given.keys() - levels.keys():
+    local = [key for key in given if key not in levels and split_key(key)[0] in levels]
+    for key in local:
         name, district = split_key(key)
-        if name in levels:
-            levels[name][index_of(district, districts)] = given[key]
+        levels[name][index_of(district, districts)] = given[key]
     return levels
 
 

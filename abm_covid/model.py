@@ -26,10 +26,10 @@ from abm_covid.engine.ledger import FLOWS, Tally
 from abm_covid.errors import InputError, SubclassError
 from abm_covid.infections import InfectionLog
 from abm_covid.interventions import Intervention, Lever, Recorder
-from abm_covid.interventions.plans import Level, When, day_of
 from abm_covid.population.districts import Districts
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.scenario import Changes
+from abm_covid.scenario.timeline_parsers import Level, When, day_of
 from abm_covid.steering import ContactSteering
 from abm_covid.support.subclassing import blamed_on, overrides, shadowable_property, step_each
 

@@ -20,11 +20,11 @@ from abm_covid.disease import natural_history, tables
 from abm_covid.engine.columns import COMPLIANCE
 from abm_covid.errors import InputError
 from abm_covid.interventions import Restriction, restrictions
-from abm_covid.interventions.plans import Level
 from abm_covid.population import get_population
 from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import STRENGTH_KEYS, never_ordered
+from abm_covid.scenario.timeline_parsers import Level
 
 log = logging.getLogger(__name__)
 

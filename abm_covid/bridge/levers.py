@@ -19,17 +19,16 @@ from abm_covid.errors import InputError, SubclassError
 from abm_covid.interventions import Lever
 from abm_covid.interventions.built_in_levers import BUILT_IN_LEVERS
 from abm_covid.interventions.lever import LocalLever, mean_level
-from abm_covid.interventions.plans import Level
 from abm_covid.population.districts import Districts
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.measures import local_key, split_key
+from abm_covid.scenario.timeline import EVERYWHERE, Timeline
+from abm_covid.scenario.timeline_parsers import Level, held_levels, read_table, require_levels
 from abm_covid.support.subclassing import blame, blamed_on, overrides
 
 log = logging.getLogger(__name__)
 
-WIRING = frozenset(
-    {"_row", "_outbreak", "_plan", "_local", "model"}
-)  # set by the model, not by users
+WIRING = frozenset({"_row", "_outbreak", "_timeline", "model"})  # set by the model, not by users
 
 
 class _ByName(dict[str, Lever]):
@@ -41,9 +40,15 @@ class _ByName(dict[str, Lever]):
         name, district = split_key(key)
         if not (district and name in self):
             raise KeyError(key)
+        return LocalLever(self[name], self.spelling(district))
+
+    def spelling(self, district: str) -> str:
+        """A district's name as the population has it."""
         if self.districts is None:
-            raise InputError(f"{key[:80]}: a district's own level needs levers.by_district = true.")
-        return LocalLever(self[name], self.districts.index(district), key)
+            raise InputError(
+                f"A level of its own in {district[:60]!r} needs levers.by_district = true."
+            )
+        return self.districts.names[self.districts.index(district)]
 
 
 class LeverSet:
@@ -52,6 +57,8 @@ class LeverSet:
     Attributes:
         decided: The names of those that a policy sets.
         stepping: Those with a `step`.
+        starting: The levels of a new outbreak: the scenario's, and over them those of `levels=`.
+        timeline: The levels of the outbreak under way.
     """
 
     def __init__(
@@ -83,9 +90,9 @@ class LeverSet:
         wanted = {*settings.decided, *self._own} - set(settings.held)
         self.decided = tuple(name for name in self._levers if name in wanted)
         self.stepping = [v for v in self._levers.values() if overrides(type(v), Lever, "step")]
-        self.starting_levels: dict[str, Level] = {**settings.held, **levels}
-        if scenario.interventions.schedule:
-            self.starting_levels.setdefault("distancing", scenario.interventions.schedule)
+        self.starting = self.read(held_levels(scenario))
+        self.starting.update(self.read(levels))
+        self.timeline = Timeline()
         self._picking = {
             row: lever
             for row, lever in enumerate(self._levers.values())
@@ -106,17 +113,19 @@ class LeverSet:
         """Put the levers as they would be in a new model."""
         self._imposed, self._factors[:] = [None] * len(self._levers), 1
         self._local_factors[:] = 1
+        self.timeline = Timeline()
+        named = {lever for lever, district, _ in self.starting.places() if not district}
         in_use = {}
         for row, (name, lever) in enumerate(self._levers.items()):
-            if row != DISTANCING_LEVER and (name in self.decided or name in self.starting_levels):
+            if row != DISTANCING_LEVER and (name in self.decided or name in named):
                 in_use[name] = row
             vars(lever).clear()
-            vars(lever).update(_row=row, _outbreak=self._state, model=model)
+            vars(lever).update(_row=row, _outbreak=self._state, _timeline=self.timeline)
+            lever.model = model
             if name in self._maxima:
                 lever.maximum = self._maxima[name]
-            lever.level = self.starting_levels.get(name, 0.0)
-        for key in self.starting_levels.keys() - self._levers.keys():
-            self._levers[key].level = self.starting_levels[key]
+            lever.level = 0.0
+        self.follow(self.starting)
         self._state.table.show(in_use, other_cost=False)
 
     def initialise(self, model: Any) -> None:
@@ -125,21 +134,22 @@ class LeverSet:
             with blamed_on(self._levers[name], "__init__"):
                 type(self._levers[name]).__init__(self._levers[name], model)
 
-    def plans(self) -> dict[str, Level]:
-        """What each lever, and each district with a level of its own, was last set to."""
-        names = self._levers.districts.names if self._levers.districts else ()
-        return {name: lever.plan for name, lever in self._levers.items()} | {
-            local_key(name, names[index]): plan.given
-            for name, lever in self._levers.items()
-            for index, plan in lever._local.items()
-        }
+    def read(self, table: Mapping[str, Level]) -> Timeline:
+        """The timeline of a table of levels by name, as `levels=` takes."""
+        return read_table(table, self._state.start_date, self._levers.spelling)
 
-    def resume(self, levels: Mapping[str, Level]) -> None:
-        """Restore a saved run's plans, and make the next `impose` pass every level on again."""
+    def follow(self, timeline: Timeline) -> None:
+        """For each lever and district that a timeline names, put its entries in force."""
+        for name, district, steps in timeline.places():
+            place = self._levers.spelling(district) if district else EVERYWHERE
+            checked = require_levels(steps, local_key(name, place), self._levers[name].maximum)
+            self.timeline.put(name, place, checked)
+
+    def resume(self, timeline: Timeline) -> None:
+        """Restore a saved run's levels, and make the next `impose` pass each on again."""
         for lever in self._levers.values():
-            vars(lever).pop("_local", None)
-        for name, level in levels.items():
-            self._levers[name].level = level
+            lever._set_everywhere(0.0)
+        self.follow(timeline)
         self.reconsider()
 
     def reconsider(self) -> None:
@@ -148,12 +158,12 @@ class LeverSet:
 
     def impose(self) -> int:
         """Put this morning's levels in force. Returns the day on which to do so again."""
-        day, triggered, until = self._state.day, self._state.now.triggered[0], MAX_DAYS
+        until: float = MAX_DAYS
         for row, (name, lever) in enumerate(self._levers.items()):
-            level, next_change = lever._plan.on(day, triggered)
+            level, _, next_change = lever._now()
             setting: Any = level
             if (districts := self._levers.districts) is not None:
-                levels, next_change = lever._levels_by_district()
+                levels = lever._levels_by_district()[0]
                 level = mean_level(levels, districts.people) if levels.any() else level and 0.0
                 setting = level, levels.tobytes()
             if next_change < until:
@@ -163,8 +173,8 @@ class LeverSet:
                 self._impose(row, lever, level, None if districts is None else levels)
                 self._imposed[row] = setting
             if asked_daily:
-                until = day + 1
-        return until
+                until = self._state.day + 1
+        return int(until)
 
     def charge(self, cost: float, name: str | None) -> None:
         """Add a cost to today's, under a lever's name or under none."""

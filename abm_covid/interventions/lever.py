@@ -1,13 +1,13 @@
 """The class to subclass for a measure with a level, an effect and a cost."""
 
-from collections.abc import Mapping
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from abm_covid.engine.ledger import COST_COLUMN
-from abm_covid.interventions.plans import Level, Plan
+from abm_covid.scenario.measures import local_key
+from abm_covid.scenario.timeline import EVERYWHERE, Steps, Timeline
+from abm_covid.scenario.timeline_parsers import Level, read_steps, require_levels
 from abm_covid.support.internals import components_of
 from abm_covid.support.subclassing import snake_case
 
@@ -37,8 +37,7 @@ class Lever:
     district: str | None = None
     _row: int
     _outbreak: "OutbreakState"
-    _plan: Plan
-    _local: Mapping[int, Plan] = MappingProxyType({})  # the districts with a plan of their own
+    _timeline: Timeline  # the model's, which all its levers share
     _level_asked: float | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -80,27 +79,33 @@ class Lever:
         """The level in force this morning.
 
         Set it to a number, which is in force once the trigger has passed, or to a mapping from
-        dates or days to levels, which ignores the trigger. Districts with a level of their own
-        keep it, and this is then the mean over people.
+        dates or days to levels, which ignores the trigger. Where districts have levels of their
+        own, this is the mean over people.
         """
         if self._level_asked is not None:
             return self._level_asked
-        if self._local:
-            return mean_level(
-                self._levels_by_district()[0], components_of(self.model).districts.people
-            )
-        now = self._outbreak.now
-        return self._plan.on(now.step[0] >> 1, now.triggered[0])[0] or 0.0
+        usual, own, _ = self._now()
+        if own:
+            people = components_of(self.model).districts.people
+            return mean_level(self._levels_by_district()[0], people)
+        return usual or 0.0
 
     @level.setter
     def level(self, level: Level) -> None:
-        name = "sd_level" if self.name == "distancing" else f"The level of {self.name}"
-        self._plan = Plan(level, name, self.maximum, self._outbreak.start_date)
+        steps = self._read(level, self.name)
+        if self._timeline.districts(self.name) and self._outbreak.day:
+            # A number is today's entry. Dates bring their own, but must not revive a district's
+            # level that the entries which they replace had ended.
+            since: float = self._today
+            if not steps.after_trigger:
+                since = self._timeline.steps(self.name).on(self._today, triggered=True)[0]
+            self._timeline.cover(self.name, since)
+        self._timeline.put(self.name, EVERYWHERE, steps)
 
     @property
     def plan(self) -> Level:
         """What `level` was last set to."""
-        return self._plan.given
+        return self._timeline.steps(self.name).given
 
     @property
     def cost(self) -> float:
@@ -108,15 +113,36 @@ class Lever:
         ledger = self._outbreak.arrays.ledger
         return float(ledger[: self._outbreak.day, COST_COLUMN[self._row]].sum())
 
-    def _levels_by_district(self) -> tuple[np.ndarray, int]:
+    @property
+    def _today(self) -> int:
+        """This morning, as the timeline counts days."""
+        return self._outbreak.start_date.toordinal() + int(self._outbreak.day)
+
+    def _now(self) -> tuple[float | None, dict[str, float], float]:
+        """This morning's `Timeline.on`, with the next entry as a day of the run."""
+        first_day = self._outbreak.start_date.toordinal()
+        now = self._outbreak.now
+        today = first_day + int(now.step[0] >> 1)
+        usual, own, until = self._timeline.on(today, self.name, now.triggered[0])
+        return usual, own, until - first_day
+
+    def _levels_by_district(self) -> tuple[np.ndarray, float]:
         """This morning's, and the next day on which any of them may change."""
-        when = self._outbreak.day, self._outbreak.now.triggered[0]
-        usual, until = self._plan.on(*when)
+        usual, own, until = self._now()
         levels = np.full(len(self._outbreak.arrays.districts), usual or 0.0)
-        for index, plan in self._local.items():
-            level, change = plan.on(*when)
-            levels[index], until = levels[index] if level is None else level, min(until, change)
+        districts = components_of(self.model).districts
+        for district, level in own.items():
+            levels[districts.index(district)] = level
         return levels, until
+
+    def _read(self, level: Level, key: str) -> Steps:
+        return require_levels(read_steps(level, self._outbreak.start_date, key), key, self.maximum)
+
+    def _set_everywhere(self, level: Level) -> None:
+        """Set the level, and leave no district one of its own, even if it is held."""
+        for district in self._timeline.districts(self.name):
+            self._timeline.remove(self.name, district)
+        self.level = level
 
     @staticmethod
     def _payers(ages: np.ndarray, is_pupil: np.ndarray) -> np.ndarray:
@@ -136,23 +162,31 @@ class Lever:
 class LocalLever:
     """A lever in one district, as `model.levers["masks in north"]` gives it."""
 
-    def __init__(self, lever: Lever, index: int, name: str) -> None:
-        self._lever, self._index, self.name, self.maximum = lever, index, name, lever.maximum
+    def __init__(self, lever: Lever, district: str) -> None:
+        self._lever = lever
+        self._district = district
+        self.name = local_key(lever.name, district)
+        self.maximum = lever.maximum
 
     @property
     def level(self) -> float:
-        """As for a `Lever`. Set it to None for the district to follow the lever again."""
-        return float(self._lever._levels_by_district()[0][self._index])
+        """As for a `Lever`.
+
+        Once you set it, the district is held: it keeps that level whatever is set for everywhere.
+        Set it to None for the district to follow the lever again.
+        """
+        usual, own, _ = self._lever._now()
+        return own.get(self._district, usual or 0.0)
 
     @level.setter
     def level(self, level: Level | None) -> None:
         lever = self._lever
-        own = vars(lever).setdefault("_local", {})
         if level is None:
-            own.pop(self._index, None)
+            lever._timeline.remove(lever.name, self._district)
         else:
-            name, start = f"The level of {self.name}", lever._outbreak.start_date
-            own[self._index] = Plan(level, name, lever.maximum, start)
+            steps = lever._read(level, self.name)
+            held = steps if steps.is_held else steps._replace(is_held=True)
+            lever._timeline.put(lever.name, self._district, held)
 
 
 def mean_level(levels: np.ndarray, weights: np.ndarray) -> float:

@@ -12,6 +12,7 @@ from abm_covid.errors import InputError
 from abm_covid.inputs.reading import collecting, listing
 from abm_covid.population.places import Places
 from abm_covid.population.population import Population
+from abm_covid.scenario.district_names import folded
 from abm_covid.scenario.people import PopulationSettings
 
 _known: "WeakKeyDictionary[Population, Districts]" = WeakKeyDictionary()
@@ -86,7 +87,11 @@ class Districts:
 
     def index(self, name: str) -> int:
         """A district's number, by its name in any letter case."""
-        return index_of(name, self.names)
+        return _look_up(name, self._numbers, self.names)
+
+    @functools.cached_property
+    def _numbers(self) -> dict[str, int]:
+        return _numbers_of(self.names)
 
     def _group_of(self, layer: str, rows: Any = slice(None)) -> np.ndarray:
         at = self.places.names.index(layer)
@@ -95,10 +100,23 @@ class Districts:
 
 def index_of(name: str, names: Sequence[str]) -> int:
     """The place of a district among `names`, in any letter case."""
-    for candidates, wanted in ((names, name), ([x.casefold() for x in names], name.casefold())):
-        if wanted in candidates:
-            return candidates.index(wanted)
-    raise InputError(f"There is no district {name[:60]!r}. Choose from {listing(names)}.")
+    return _look_up(name, _numbers_of(tuple(names)), names)
+
+
+@functools.lru_cache(maxsize=4)
+def _numbers_of(names: tuple[str, ...]) -> dict[str, int]:
+    """Each district's number, under its folded name and under its exact one."""
+    numbers: dict[str, int] = {}
+    for number, name in enumerate(names):
+        numbers.setdefault(folded(name), number)
+    return numbers | {name: number for number, name in enumerate(names)}
+
+
+def _look_up(name: str, numbers: dict[str, int], names: Sequence[str]) -> int:
+    number = numbers[name] if name in numbers else numbers.get(folded(name))
+    if number is None:
+        raise InputError(f"There is no district {name[:60]!r}. Choose from {listing(names)}.")
+    return number
 
 
 def districts_of(population: Population, settings: PopulationSettings) -> Districts:

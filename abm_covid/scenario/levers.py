@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from abm_covid.scenario.fields import Amount, Days, Section, Share, listed, parameter
-from abm_covid.scenario.measures import read_past, split_key
+from abm_covid.scenario.measures import split_key
+from abm_covid.scenario.timeline_parsers import read_past
 
 BUILT_IN_LEVERS = ("distancing", "masks", "schools", "tracing")
 STRENGTH_KEYS = {f"levers.strength.{name}": name for name in BUILT_IN_LEVERS}

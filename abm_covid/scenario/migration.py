@@ -7,6 +7,7 @@ from typing import Any
 from abm_covid.scenario import keys, toml
 from abm_covid.scenario.built_in import published
 from abm_covid.scenario.keys import Settings
+from abm_covid.scenario.timeline_migration import with_lasting_districts
 from abm_covid.support.stored import read_json
 
 _LONG_COVID_SHARE = "economics.by_severity.long_covid_share"
@@ -43,7 +44,9 @@ def old_preset(name: str, settings: Settings) -> Settings:
 
 def as_first_run(settings: Any) -> Any:
     """Settings that a release up to 0.3 stored, marked as its model's. Others are left alone."""
-    return keys.merge(_VERSION_1, settings) if _is_old(settings) else settings
+    return (
+        keys.merge(_VERSION_1, with_lasting_districts(settings)) if _is_old(settings) else settings
+    )
 
 
 def is_old_calibration(file: Path) -> bool:

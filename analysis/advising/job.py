@@ -36,7 +36,7 @@ from analysis.framework import options
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
 from analysis.framework.work import Work, running
-from analysis.observed.in_force import InForce, checked, is_declared, levels_on
+from analysis.observed.in_force import InForce, checked, is_declared, with_levels
 from analysis.observed.known import Known, day_after_last
 from analysis.policies import user_plans, user_policies
 from rl.policies.rules import NoMeasures
@@ -217,7 +217,7 @@ def _on_dates(
     fitted, details = start.recipe.scenario, details | start.details
     # --level stands for the measures in force, unless the policy's levels are on top of others.
     if levels and not (advice.is_on_top(adviser) and not is_declared(fitted)):
-        details["in_force"] = InForce(levels_on(known.as_of, fitted) | dict(levels), [])._asdict()
+        details["in_force"] = InForce(_today(fitted, known.as_of, levels), [])._asdict()
     settings = _settings(adviser, recipe.population_size) | start.settings
     with running(
         "advise", start.recipe, settings | {"week": week, "level": levels}, common
@@ -238,11 +238,16 @@ def _by_district(
     adviser: Adviser, recipe: Recipe, known: Known, levels: Mapping[str, float]
 ) -> tuple[DistrictCounts, list[str]]:
     scenario = checked(recipe, known.as_of).scenario
-    given = levels_on(known.as_of, scenario) | dict(levels)
+    given = _today(scenario, known.as_of, levels)
     districts, today = _districts(scenario, given, adviser.levers)
     if not adviser.reads_districts:
         return without_cases(districts, today), []
     return read_district_counts(scenario.observed.cases, districts, known.as_of, today)
+
+
+def _today(scenario: Scenario, day: date, levels: Mapping[str, float]) -> dict[str, float]:
+    """The measures in force, with those of --level as the latest entries."""
+    return with_levels(scenario, day, levels).levels_on(day.toordinal()) | dict(levels)
 
 
 def _districts(

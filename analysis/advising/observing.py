@@ -15,7 +15,7 @@ from analysis.advising.advisers import Adviser
 from analysis.execution import Arrays, Recipe, batches, run_seeds
 from analysis.forecasting.fit.lead import Link
 from analysis.framework.work import Work
-from analysis.observed.in_force import histories, is_declared
+from analysis.observed.in_force import is_declared, timeline_of
 from analysis.observed.known import Known
 from rl.policies.features import CARE_COUNTS, COUNTS, MEMORY
 
@@ -57,7 +57,7 @@ def this_morning(
 
 def last_change_week(scenario: Scenario, today: date, week: int) -> int | None:
     """The decision, from 0, that last changed the measures. Today's decision is number `week`."""
-    days = [day for history in histories(scenario).values() for day in history if day <= today]
+    days = [entry.date for entry in timeline_of(scenario) if entry.date <= today]
     changed = week - (today - max(days, default=date.min)).days // 7
     return changed if changed >= 0 else None
 

@@ -95,8 +95,9 @@ def starting_point(inputs: JobInputs, deciding: bool = True) -> StartingPoint:
     given = checked(given, day)
     ensemble = fit_ensemble(given, day)
     recipe, account = replace(ensemble.recipe, start=ensemble.start), ensemble.account()
-    for name, history in past_of(given.scenario).items() if deciding else ():
-        if (last := max(history, default=day)) > day and not given.scenario.levers.is_held(name):
+    last_changes = {entry.key: entry.date for entry in past_of(given.scenario)}
+    for name, last in last_changes.items() if deciding else ():
+        if last > day and not given.scenario.levers.is_held(name):
             account["warnings"].append(
                 f"The change of {name} on {last} is left out, as policies decide from {day}. "
                 "To try it, give it as a --plan."

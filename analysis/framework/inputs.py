@@ -17,7 +17,7 @@ from abm_covid.scenario import Scenario, toml
 from abm_covid.scenario.borrowed import borrowed_from_delta
 from abm_covid.scenario.built_in import BUILT_IN
 from abm_covid.scenario.fields import flatten
-from abm_covid.scenario.measures import read_past
+from abm_covid.scenario.timeline_parsers import read_past
 from analysis.execution import Recipe
 from analysis.execution.inputs import check_inputs
 from analysis.framework import options

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, Self
 from abm_covid import Lever, defaults
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.district_names import Spellings, quoted
 from abm_covid.scenario.levers import BUILT_IN_LEVERS
-from abm_covid.scenario.measures import MAXIMUM, START, split_key
+from abm_covid.scenario.measures import MAXIMUM, local_key
+from abm_covid.scenario.timeline import THROUGHOUT, Entry, Steps, Timeline
+from abm_covid.scenario.timeline_parsers import held_levels, past_table, read_table
 from analysis.execution import Recipe
-
-History = dict[date, float]  # a lever's level from each date on; `date.min` is "throughout"
 
 _PLACE = "--in-force or levers.past"
 # Masks and tracing together leave about 0.8 of the contact, and a lockdown under 0.4, of which
@@ -84,35 +85,55 @@ def is_declared(scenario: Scenario) -> bool:
     )
 
 
-def past_of(scenario: Scenario) -> dict[str, History]:
-    """`levers.past` by lever, once `checked` has put a number for each "maximum"."""
-    return {name: _history(given) for name, given in (scenario.levers.past or {}).items()}
+def past_of(scenario: Scenario) -> Timeline:
+    """The timeline of `levers.past`. Its levels are numbers once the scenario is `checked`."""
+    return _held_and_past(scenario, Spellings())[1]
 
 
-def histories(scenario: Scenario) -> dict[str, History]:
-    """Every lever's levels by date, in whichever way they were given."""
-    return _held_or_scheduled(scenario) | past_of(scenario)
+def timeline_of(scenario: Scenario, spelling: Spellings | None = None) -> Timeline:
+    """Every measure of a scenario, in whichever way it was given.
+
+    Args:
+        spelling: Is told the districts' names, for a caller that has more entries to add.
+    """
+    timeline, past = _held_and_past(scenario, spelling or Spellings())
+    timeline.update(past)
+    return timeline
 
 
 def levels_on(day: date, scenario: Scenario) -> dict[str, float]:
     """The levers that are on that morning, and the districts with a level of their own."""
-    levels = {
-        name: history[max(begun)]
-        for name, history in histories(scenario).items()
-        if (begun := [since for since in history if since <= day])
-    }
-    return {
-        name: level for name, level in levels.items() if level or levels.get(split_key(name)[0])
-    }
+    return timeline_of(scenario).levels_on(day.toordinal())
 
 
-def with_histories(recipe: Recipe, past: Mapping[str, History]) -> Recipe:
-    """The recipe with these as its whole `levers.past`."""
-    table = {
-        name: {START if day == date.min else str(day): level for day, level in history.items()}
-        for name, history in past.items()
-    }
-    return recipe.updated({"levers.past": table})
+def with_levels(
+    scenario: Scenario, day: date, levels: Mapping[str, float], lifted: date | None = None
+) -> Timeline:
+    """A scenario's timeline with new levels, as --level gives them.
+
+    As with a policy's, they leave alone the districts that `levers.held` names.
+
+    Args:
+        day: From then on, each of `levels` replaces what the scenario has under its name.
+        lifted: When they end. So do the measures in force that a policy would have decided.
+    """
+    spelling = Spellings()
+    timeline = timeline_of(scenario, spelling)
+    held, past = _held_and_past(scenario, spelling)
+    given = read_table({key: {day: x} for key, x in levels.items()}, day, spelling)
+    ending = [(lever, district) for lever, district, _ in given.places()]
+    for lever, district, _ in past.places():
+        if not scenario.levers.is_held(local_key(lever, district)):
+            ending.append((lever, district))
+    for lever, district, steps in held.places():
+        if district:
+            timeline.put(lever, district, steps._replace(is_held=True))
+    for entry in given:
+        _replace_from(entry, timeline)
+    if lifted:
+        for lever, district in ending:
+            _replace_from(Entry(lever, district, lifted.toordinal(), 0.0), timeline)
+    return timeline
 
 
 def checked(recipe: Recipe, as_of: date) -> Recipe:
@@ -120,40 +141,41 @@ def checked(recipe: Recipe, as_of: date) -> Recipe:
     scenario = recipe.scenario
     if scenario.levers.past is None:
         return recipe
-    past, others, limits = past_of(scenario), _held_or_scheduled(scenario), lever_maxima(recipe)
-    for name in levels_on(as_of, scenario) if not past else others.keys() & past.keys():
-        key = f"levers.held.{name}" if name in scenario.levers.held else "interventions.schedule"
-        raise InputError(
-            f"{_PLACE} and {key} both say how {name} stands. Keep one: to drop the second, "
-            f"give --set {key}= with no value."
-        )
-    for key, history in past.items():
-        name, district = split_key(key)
+    held, past = _held_and_past(scenario, Spellings())
+    _require_one_account(scenario, held, past, as_of)
+    limits = lever_maxima(recipe)
+    for lever, district, _ in past.places():
         if district and not scenario.levers.by_district:
+            key = local_key(lever, district)
             raise InputError(f"{_PLACE}: {key[:80]} needs levers.by_district = true.")
-        if name not in limits:
+        if lever not in limits:
             raise InputError(
-                f"{_PLACE}: there is no lever {name[:40]!r}. Choose from {', '.join(limits)}, or "
+                f"{_PLACE}: there is no lever {lever[:40]!r}. Choose from {', '.join(limits)}, or "
                 "give its class as a plug-in."
             )
-        # As in a plan, distancing's maximum is the highest level that a policy may set.
-        usual = defaults.SD_MAX if name == "distancing" else limits[name]
-        highest = scenario.levers.maximum.get(name, usual)
-        past[key] = {day: highest if x == MAXIMUM else x for day, x in history.items()}
-        if (level := max(past[key].values(), default=0)) > limits[name]:
+    entries = []
+    for entry in past:
+        lever, level = entry.lever, entry.level
+        if level == MAXIMUM:
+            # As in a study's plans, distancing's is the highest level that a policy may set.
+            usual = defaults.SD_MAX if lever == "distancing" else limits[lever]
+            level = scenario.levers.maximum.get(lever, usual)
+        if level > limits[lever]:
             raise InputError(
-                f"{_PLACE}: {name} is at {level:g}, above its maximum of {limits[name]:g}. "
-                f"Lower it, or raise levers.maximum.{name}."
+                f"{_PLACE}: {lever} is at {level:g}, above its maximum of {limits[lever]:g}. "
+                f"Lower it, or raise levers.maximum.{lever}."
             )
-    return with_histories(recipe, past)
+        entries.append(entry._replace(level=level))
+    return recipe.updated({"levers.past": past_table(Timeline(entries))})
 
 
 def as_known_on(day: date, recipe: Recipe) -> Recipe:
     """The recipe without the changes of `levers.past` after a day, as a back-test needs it."""
     if not (past := past_of(recipe.scenario)):
         return recipe
-    known = {name: {d: x for d, x in history.items() if d <= day} for name, history in past.items()}
-    return with_histories(recipe, known)
+    known = past_table(Timeline(entry for entry in past if entry.date <= day))
+    # A lever with no entry yet stays named, or its settings would be said to have no effect.
+    return recipe.updated({"levers.past": {entry.key: {} for entry in past} | known})
 
 
 def lever_maxima(recipe: Recipe) -> dict[str, float]:
@@ -165,24 +187,47 @@ def lever_maxima(recipe: Recipe) -> dict[str, float]:
 
 def described(scenario: Scenario) -> str:
     """Every lever's history, as in "masks 1 throughout; schools 1 from 2021-07-05"."""
-    steps = {
-        name: [
-            f"{level:g} " + ("at first" if history.keys() - {day} else "throughout")
-            if day == date.min
-            else f"{level:g} from {day}"
-            for day, level in sorted(history.items())
+    parts = []
+    for lever, district, steps in timeline_of(scenario).places():
+        levels = []
+        for day, level in zip(steps.days, steps.levels, strict=True):
+            if day != THROUGHOUT:
+                levels.append(f"{level:g} from {date.fromordinal(day)}")
+            else:
+                levels.append(f"{level:g} {'at first' if len(steps.days) > 1 else 'throughout'}")
+        if levels:
+            parts.append(f"{local_key(lever, district and quoted(district))} {', '.join(levels)}")
+    return "; ".join(parts) or "none"
+
+
+def _held_and_past(scenario: Scenario, spelling: Spellings) -> tuple[Timeline, Timeline]:
+    held = read_table(held_levels(scenario), scenario.start_date, spelling)
+    past = read_table(scenario.levers.past or {}, scenario.start_date, spelling, throughout=True)
+    return held, past
+
+
+def _require_one_account(scenario: Scenario, held: Timeline, past: Timeline, as_of: date) -> None:
+    """Refuse a lever, or a lever in a district, that is both held and said to be in force."""
+    if scenario.levers.past:
+        twice = [
+            local_key(lever, district)
+            for lever, district, _ in past.places()
+            if held.steps(lever, district).days
         ]
-        for name, history in histories(scenario).items()
-    }
-    return "; ".join(f"{name} {', '.join(own)}" for name, own in steps.items() if own) or "none"
+    else:  # "none" speaks of every lever
+        twice = list(held.levels_on(as_of.toordinal()))
+    if twice:
+        name = twice[0]
+        key = f"levers.held.{name}" if name in scenario.levers.held else "interventions.schedule"
+        raise InputError(
+            f"{_PLACE} and {key} both say how {name} stands. Keep one: to drop the second, "
+            f"give --set {key}= with no value."
+        )
 
 
-def _held_or_scheduled(scenario: Scenario) -> dict[str, History]:
-    schedule = scenario.interventions.schedule
-    given = scenario.levers.held | ({"distancing": schedule} if schedule else {})
-    return {name: _history(levels) for name, levels in given.items()}
-
-
-def _history(given: Any) -> History:
-    levels: Mapping[Any, float] = given if isinstance(given, Mapping) else {START: given}
-    return {date.min if day == START else day: level for day, level in levels.items()}
+def _replace_from(entry: Entry, timeline: Timeline) -> None:
+    """Make an entry the last of its lever and district."""
+    steps = timeline.steps(entry.lever, entry.district)
+    levels = zip(steps.days, steps.levels, strict=True)
+    earlier = {day: level for day, level in levels if day < entry.since}
+    timeline.put(entry.lever, entry.district, Steps.of(earlier | {entry.since: entry.level}))

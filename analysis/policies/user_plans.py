@@ -1,12 +1,13 @@
 """Levers as the user names them: `--level NAME=L` and `--plan`."""
 
+import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from abm_covid.errors import InputError
-from abm_covid.scenario.measures import split_key
+from abm_covid.scenario.district_names import folded, unquoted, without_names
+from abm_covid.scenario.measures import local_key, split_key
 from analysis.execution import Recipe
 from analysis.framework import options
 from analysis.policies.user_policies import read_policy
@@ -22,17 +23,22 @@ def read_levels(given: Any) -> dict[str, float]:
     """Levels by lever, from a mapping or from texts such as masks=0.5."""
     pairs = given.items() if isinstance(given, Mapping) else map(_split_level, given or ())
     levels: dict[str, float] = {}
+    seen = set()
     for name, level in pairs:
-        if name in levels:
+        if folded(str(name)) in seen:
             raise InputError(f"--level: {name} is given twice. Give each lever once.")
+        seen.add(folded(str(name)))
         levels[name] = _LEVEL.check(f"--level {name} =", level)
     return levels
 
 
 def _split_level(text: Any) -> tuple[str, float]:
-    name, _, level = str(text).partition("=")
+    name, _, level = str(text).rpartition("=")
+    lever, district = split_key(name.strip())
     try:
-        return name.strip(), float(level)
+        if not lever:
+            raise ValueError(text)
+        return local_key(lever, unquoted(district)), float(level)
     except ValueError:
         raise InputError(f"--level {text}: name a lever and its level, as in masks=0.5.") from None
 
@@ -81,15 +87,18 @@ def _split_plan(given: Any) -> tuple[str, Any]:
     """A plan without a name is called by its words."""
     if not isinstance(given, str):
         return getattr(given, "__name__", getattr(given, "text", type(given).__name__)), given
-    name, colon, plan = (part.strip() for part in given.partition(":"))
-    if name.endswith(".py"):
-        return plan, given
-    if colon:
-        return name, plan
-    words = name if re.search(r"[^\W\d]", name) else f"distancing {name}"
+    colon = without_names(given).find(":")
+    name = (given if colon < 0 else given[:colon]).strip()
+    plan = given[colon + 1 :].strip()
+    if colon >= 0:
+        return (plan, given) if name.endswith(".py") else (name, plan)
+    words = " ".join(name.split())
+    words = words if re.search(r"[^\W\d]", words) else f"distancing {words}"
     return (words if len(words) <= _LONGEST_NAME else f"{words[:_LONGEST_NAME]}…"), name
 
 
 def _is_in_a_file(text: str) -> bool:
-    has_slash = "/" in text and (" in " not in text or Path(text).exists())  # or it lists districts
-    return ":" in text or has_slash or "\\" in text or is_rule_file(text)
+    words = without_names(text)
+    # A slash may also part districts. Unlike `Path.exists`, this takes a text of any length.
+    has_slash = "/" in words and (" in " not in words or os.path.exists(text))  # noqa: PTH110
+    return ":" in words or has_slash or "\\" in words or is_rule_file(words)

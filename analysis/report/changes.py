@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
+from abm_covid.scenario.district_names import folded
 from abm_covid.scenario.measures import split_key
 from rl.policies.orders import distancing_name
 
@@ -56,10 +57,12 @@ def changes(
         levers: To be mentioned even if they stay off.
     """
     found = []
-    keys = {key.casefold(): key for key in [*levers, *(in_force or ()), *levels]}
+    keys = {folded(key): key for key in [*levers, *(in_force or ()), *levels]}
+    wanted = {folded(key): level for key, level in levels.items()}
+    today = {folded(key): level for key, level in (in_force or {}).items()}
     for lever in keys.values():
-        level = _level_of(lever, levels)
-        before = None if in_force is None else _level_of(lever, in_force)
+        level = _level_of(lever, wanted)
+        before = None if in_force is None else _level_of(lever, today)
         action = _action(before, level)
         if before is not None or level >= _SAME_LEVEL:
             stands_for = meaning(lever, before or 0 if action == "keep" else level)
@@ -99,8 +102,8 @@ def meaning(lever: str, level: float) -> str:
 
 
 def _level_of(key: str, levels: Mapping[str, float]) -> float:
-    folded = {name.casefold(): level for name, level in levels.items()}
-    return float(folded.get(key.casefold(), levels.get(split_key(key)[0], 0)))
+    """A lever's or a district's level, among `levels` whose names are folded."""
+    return float(levels.get(folded(key), levels.get(folded(split_key(key)[0]), 0)))
 
 
 def _action(before: float | None, level: float) -> Action:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.measures import split_key
+from abm_covid.scenario.district_names import quoted
+from abm_covid.scenario.measures import local_key, split_key
 from analysis.comparison.stored import StoredStudy
-from analysis.observed.in_force import histories
+from analysis.observed.in_force import timeline_of
 from analysis.report import words
 from analysis.report.changes import lever_name
 from rl.policies.orders import order_name
@@ -85,7 +86,7 @@ def orders_in_words(levels: Levels, scenario: Scenario) -> str:
         for key, level in levels.items():
             name, district = split_key(key)
             if name == lever and district:
-                local.setdefault(level, []).append(district)
+                local.setdefault(level, []).append(quoted(district))
         for level, districts in local.items():
             parts.append(f"{_order(lever, level, scenario)} in {words.listed(districts)}")
         if levels.get(lever):
@@ -96,17 +97,20 @@ def orders_in_words(levels: Levels, scenario: Scenario) -> str:
 def held_in_words(study: StoredStudy) -> str:
     """A sentence on the measures that no policy decides, if there are any."""
     scenario, parts = study.scenario, []
-    for key, history in histories(scenario).items():
+    timeline = timeline_of(scenario)
+    first_day = (study.as_of or date.min).toordinal()
+    for lever, district, steps in timeline.places():
+        key = local_key(lever, district)
         if not (scenario.levers.is_held(key) if study.as_of else key in scenario.levers.held):
             continue
-        begun = [day for day in history if day <= (study.as_of or date.min)]
-        steps = {day: x for day, x in history.items() if day >= max(begun, default=date.min)}
-        lever, district = split_key(key)
-        for day, level in sorted(steps.items()):
-            when = "" if day in begun else f" from {words.dated(day)}"
-            if level or when:
-                where = f" in {district}" if district else ""
-                parts.append(f"{_order(lever, level, scenario)}{where}{when}")
+        where = f" in {quoted(district)}" if district else ""
+        usual, own, _ = timeline.on(first_day, lever)
+        if level := own.get(district) if district else usual:
+            parts.append(f"{_order(lever, level, scenario)}{where}")
+        for day, level in zip(steps.days, steps.levels, strict=True):
+            if day > first_day:
+                since = words.dated(date.fromordinal(day))
+                parts.append(f"{_order(lever, level, scenario)}{where} from {since}")
     return f"In addition, in every week: {'; '.join(parts)}." if parts else ""
 
 

@@ -3,7 +3,7 @@
 import functools
 import logging
 from collections.abc import Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Annotated, Any, Unpack
 
 import pandas as pd
@@ -14,6 +14,8 @@ from abm_covid.errors import InputError
 from abm_covid.plotting.days import plot_days
 from abm_covid.plotting.spread import plot_spread
 from abm_covid.plotting.style import GREY
+from abm_covid.scenario.district_names import folded
+from abm_covid.scenario.measures import split_key
 from abm_covid.scenario.toml import parse_assignments
 from abm_covid.spread import EARLY_SHARE, Spread
 from analysis.execution import Recipe, run_seeds
@@ -25,11 +27,11 @@ from analysis.framework.inputs import Common
 from analysis.framework.job import job
 from analysis.framework.result import Figures, Result
 from analysis.framework.work import Work, running
-from analysis.observed import in_force
-from analysis.observed.in_force import lever_maxima
+from analysis.observed.in_force import lever_maxima, with_levels
 from analysis.policies import user_plans, user_policies
 from analysis.simulation import outbreaks
 from rl import WeeklyPlan
+from rl.problem import default_sd_max
 
 log = logging.getLogger(__name__)
 
@@ -114,6 +116,7 @@ class Simulation(Result):
         measures += [f"{name} held" for name in scenario.levers.held if name not in fixed]
         set_here = {*fixed, *scenario.levers.held, *["distancing"] * (found["sd"] is not None)}
         carried = [name for name in found.get("in_force") or () if name not in set_here]
+        carried = [name for name in carried if split_key(name)[0] not in set_here]
         if found["policy"]:
             measures.insert(0, f"policy {found['policy']}")
         elif carried and scenario.levers.past:
@@ -187,10 +190,12 @@ def simulate(
     if observation is not None and policy is None:
         raise InputError("--observation is what a policy sees. Give --policy too.")
     if fixed and as_of is None:  # with the other changes, so that a lever's settings are in use
-        held = {f"levers.held.{name}": x for name, x in fixed.items()}
+        held = {f"levers.held.{name}": x for name, x in fixed.items() if "." not in name}
         common["set"] = parse_assignments(common.get("set") or ()) | held
     inputs = read_inputs(scenario, as_of, in_force, common)
     user_plans.require_levers(fixed, lever_maxima(inputs.recipe))
+    if as_of is None and any(split_key(name)[1] for name in fixed):
+        inputs = inputs._replace(recipe=_holding(inputs.recipe, fixed))
     rule = None
     details: dict[str, Any] = {}
     settings: dict[str, Any] = {"sd": sd, "policy": None, "days": days}
@@ -200,6 +205,7 @@ def simulate(
     elif plan is not None:
         rule = WeeklyPlan(plan).within(maxima(inputs.recipe.model()))
         settings["policy"] = {"name": f'"{plan}"'}
+        _warn_if_evaluate_differs(rule, inputs.recipe)
     runs = runs or (30 if inputs.recipe.population_size <= 100_000 else 5)
     settings |= {"runs": runs, "seed": seed} | ({"level": fixed} if fixed else {})
     start = starting_point(inputs, deciding=bool(rule and inputs.as_of))
@@ -207,7 +213,11 @@ def simulate(
     how: dict[str, Any] = {"level": sd, "days": days, "policy": rule}
     if inputs.as_of:
         from_now = fixed | ({} if sd is None else {"distancing": sd})
-        recipe, how["level"] = _scheduled(recipe, from_now, inputs.as_of, days is None), None
+        tail = None if days else inputs.as_of + timedelta(weeks=recipe.scenario.episode.weeks)
+        how["level"] = with_levels(recipe.scenario, inputs.as_of, from_now, lifted=tail)
+        if rule and fixed:  # held, for the policy to leave alone; the timeline has their levels
+            held = recipe.scenario.settings()["levers"]["held"]
+            recipe = _holding(recipe, {name: held.get(name, {}) for name in fixed})
     elif recipe.scenario.interventions.schedule and (sd is not None or rule):
         flag = "--sd" if sd is not None else "--plan" if plan else "--policy"
         log.info("%s replaces the scenario's schedule.", flag)
@@ -245,21 +255,23 @@ def _tables(
     return {"daily": table, "runs": totals, **extra}
 
 
-def _scheduled(recipe: Recipe, levels: Mapping[str, float], as_of: date, lifted: bool) -> Recipe:
-    """The levels from a date on, after the past that was fitted. `lifted`: not in the tail."""
-    scenario, past = recipe.scenario, in_force.past_of(recipe.scenario)
-    tail = as_of + timedelta(weeks=scenario.episode.weeks)
-    end = {tail: 0.0} if lifted else {}
-    for name in past if lifted else ():  # as a policy's measures do, these end with the decisions
-        if not scenario.levers.is_held(name):
-            past[name] = {day: x for day, x in past[name].items() if day < tail} | end
-    for name, level in levels.items():
-        history = in_force.histories(scenario).get(name, {})
-        plan = {day: x for day, x in history.items() if day < as_of} | {as_of: level} | end
-        if name in past:
-            past[name] = plan
-            continue
-        is_scheduled = name == "distancing" and scenario.interventions.schedule
-        key = "interventions.schedule" if is_scheduled else f"levers.held.{name}"
-        recipe = recipe.updated({key: None}).updated({key: {str(d): x for d, x in plan.items()}})
-    return in_force.with_histories(recipe, past) if past else recipe
+def _holding(recipe: Recipe, levels: Mapping[str, Any]) -> Recipe:
+    """The recipe with these in `levers.held`, whatever dots or capitals a district's name has."""
+    replaced = set(map(folded, levels))
+    held = recipe.scenario.settings()["levers"]["held"]
+    kept = {key: level for key, level in held.items() if folded(key) not in replaced}
+    return recipe.updated({"levers.held": kept | dict(levels)})
+
+
+def _warn_if_evaluate_differs(plan: WeeklyPlan, recipe: Recipe) -> None:
+    """`simulate` has no --sd-max, so distancing without a level means more here than elsewhere."""
+    here = lever_maxima(recipe)["distancing"]
+    elsewhere = default_sd_max(recipe.scenario)
+    if here != elsewhere and plan._leaves_level_unsaid("distancing"):
+        log.warning(
+            "Warning: in this plan, distancing without a level is %g. In evaluate, study and "
+            "--in-force it is %g. Write the level that you mean, as in distancing=%g.",
+            here,
+            elsewhere,
+            elsewhere,
+        )

@@ -10,7 +10,9 @@ import pandas as pd
 
 from abm_covid import EpidemicModel
 from abm_covid.errors import InputError
+from abm_covid.scenario.timeline import Timeline
 from abm_covid.spread import EARLY_SHARE, Spread
+from abm_covid.support.internals import components_of
 from abm_covid.support.limits import free_memory
 from analysis.execution import Arrays, Recipe, Store, Workers, batches, report_progress
 from rl.episodes import play
@@ -41,7 +43,7 @@ def simulate(
     seeds: Sequence[int],
     workers: Workers | None = None,
     *,
-    level: float | None = None,
+    level: float | Timeline | None = None,
     days: int | None = None,
     policy: Any = None,
     store: Store | None = None,
@@ -51,6 +53,7 @@ def simulate(
 
     Args:
         level: Of distancing, in place of the scenario's schedule. Without either, there is none.
+            A timeline instead gives the levels of any levers, from the recipe's `start` on.
         days: Unset, a run lasts one episode: to the trigger, and then `episode.weeks`. With the
             recipe's `start`, days count from there, and the table holds the past too.
         policy: Sets the levels for one episode, in place of `level` and `days`.
@@ -66,7 +69,7 @@ def simulate_totals(
     seeds: Sequence[int],
     workers: Workers | None = None,
     *,
-    level: float | None = None,
+    level: float | Timeline | None = None,
     days: int | None = None,
     policy: Any = None,
     store: Store | None = None,
@@ -82,7 +85,7 @@ def simulate_with_spread(
     workers: Workers | None = None,
     *,
     totals_only: bool = False,
-    level: float | None = None,
+    level: float | Timeline | None = None,
     days: int | None = None,
     policy: Any = None,
     store: Store | None = None,
@@ -154,13 +157,13 @@ def _run(
     recipe: Recipe,
     seeds: Sequence[int],
     workers: Workers | None,
-    level: float | None,
+    level: float | Timeline | None,
     days: int | None,
     policy: Any,
     store: Store | None,
     label: str,
 ) -> list[Arrays]:
-    if policy is not None and (level is not None or days is not None):
+    if policy is not None and (isinstance(level, int | float) or days is not None):
         raise InputError("A policy sets the level for one episode. Leave out --sd and --days.")
     if len(seeds) == 0:
         raise InputError("There are no seeds to run. Give at least one.")
@@ -173,7 +176,7 @@ def _run(
         if store
         else None
     )
-    digest = hashlib.sha256(json.dumps(work).encode()).hexdigest()
+    digest = hashlib.sha256(json.dumps(work, default=repr).encode()).hexdigest()
     tasks, first = {}, 0
     for batch in batches(seeds, recipe.population_size):
         tasks[f"{digest} {first}"] = (recipe, batch, first, level, days, policy)
@@ -190,7 +193,7 @@ def _daily(
     recipe: Recipe,
     seeds: list[int],
     first: int,
-    level: float | None,
+    level: float | Timeline | None,
     days: int | None,
     policy: Any,
     after_run: Callable[[EpidemicModel], None] = lambda model: None,
@@ -236,20 +239,25 @@ def _run_once(
     recipe: Recipe,
     model: EpidemicModel,
     seed: int,
-    level: float | None,
+    level: float | Timeline | None,
     days: int | None,
     policy: Any,
 ) -> None:
+    def start(model: EpidemicModel, seed: int) -> None:
+        if recipe.start:
+            recipe.start(model, seed)
+        else:
+            model.reset(seed)
+        if isinstance(level, Timeline):
+            components_of(model).levers.follow(level)
+        elif level is not None:
+            model.sd_level = level
+
     if policy is not None:
         tail = bool(recipe.start) and recipe.scenario.episode.charge_tail
-        play(model, policy, seed, tail=tail, start=recipe.start)
+        play(model, policy, seed, tail=tail, start=start if recipe.start else None)
         return
-    if recipe.start:
-        recipe.start(model, seed)
-    else:
-        model.reset(seed)
-    if level is not None:
-        model.sd_level = level
+    start(model, seed)
     if days is None:
         model.run_to_trigger()
     model.run_days(episode_days(recipe) if days is None else days)

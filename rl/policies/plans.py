@@ -10,13 +10,16 @@ from typing import NoReturn, Self
 
 from abm_covid.errors import InputError
 from abm_covid.observation import Observation
+from abm_covid.scenario.district_names import split_outside_names, without_names
 from abm_covid.scenario.measures import MAXIMUM, GivenLevel, read_measures, split_key
+from abm_covid.scenario.timeline_parsers import Order, read_orders
 from rl.policies.base import Policy
 from rl.policies.tables import Table
 from rl.policies.written import Description, Levels, Rule
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve"
 _LENGTH = re.compile(r"\sfor\s+(\w+)\s+weeks?$", re.I)
+_BETWEEN_STAGES = re.compile(r"[,;]\s*+then\b|(?<!\S)then(?!\S)|;", re.I)
 _MOST_STAGES = 520  # one for each week of the longest episode
 _MOST_DIGITS = 9
 
@@ -54,25 +57,27 @@ class WeeklyPlan(Policy):
     def __post_init__(self) -> None:
         self._given: list[tuple[float, dict[str, GivenLevel]]] = []  # each stage's last week
         end = 0.0
-        stages = re.split(r"[,;]?\s*\bthen\b|;", " ".join(self.text.split()), flags=re.I)
+        stages = split_outside_names(self.text, _BETWEEN_STAGES)
         if len(stages) > _MOST_STAGES:
             self._refuse(f"it has {len(stages):,} stages, and the limit is {_MOST_STAGES}")
         for stage in stages:
             if end == math.inf:
                 self._refuse("each stage but the last needs a length")
-            measures, *length = _LENGTH.split(stage.strip(" ,"))
-            end += self._weeks(length[0]) if length else math.inf
+            measures = stage.strip().strip(",").strip()
+            if length := _LENGTH.search(without_names(measures)):
+                measures = measures[: length.start()].strip()
+            end += self._weeks(length[1]) if length else math.inf
             try:
                 self._given.append((end, {} if measures == "0" else read_measures(measures)))
             except ValueError as problem:
                 self._refuse(str(problem))
-        self._stages = [(end, self._levels(given)) for end, given in self._given]
+        self._stages = self._levels_by_stage()
 
     def within(self, maxima: Mapping[str, float]) -> Self:
         """The plan for these decided levers, checked against them."""
         plan = copy.copy(self)
         plan.maxima = dict(maxima)
-        plan._stages = [(end, plan._levels(given)) for end, given in self._given]
+        plan._stages = plan._levels_by_stage()
         return plan
 
     @property
@@ -85,6 +90,21 @@ class WeeklyPlan(Policy):
 
     def _as_rule(self) -> Table:
         return Table.timetable(self._stages)
+
+    def _leaves_level_unsaid(self, lever: str) -> bool:
+        """Whether some stage names this lever without a level."""
+        levels = (pair for _, given in self._given for pair in given.items())
+        return any(split_key(key)[0] == lever and level == MAXIMUM for key, level in levels)
+
+    def _levels_by_stage(self) -> list[tuple[float, dict[str, float]]]:
+        """Each stage's last week and its levels, from a timeline that counts weeks from 1."""
+        first_weeks = [1, *(int(end) + 1 for end, _ in self._given[:-1])]
+        orders: list[Order] = []
+        for week, (_, given) in zip(first_weeks, self._given, strict=True):
+            orders += [(week, {}), (week, self._levels(given))]  # a stage ends the one before
+        timeline = read_orders(orders)
+        stages = zip(first_weeks, self._given, strict=True)
+        return [(end, timeline.levels_on(week)) for week, (end, _) in stages]
 
     def _weeks(self, word: str) -> float:
         if word.isdecimal() and len(word) <= _MOST_DIGITS and int(word) > 0:

@@ -12,6 +12,8 @@ from abm_covid.bridge.saving import archive, json_codec, migration
 from abm_covid.bridge.snapshots import snapshot_of
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.measures import local_key
+from abm_covid.scenario.timeline import Timeline
 
 Name = list[Any]  # a kind of object in the model, and its number
 
@@ -43,8 +45,8 @@ def save(path: Path, model: Any, components: Components, built: Collection[str])
         ],
     }
     run = {
-        "starting_levels": components.levers.starting_levels,
-        "levels": components.levers.plans(),
+        **_stored("starting_levels", components.levers.starting),
+        **_stored("levels", components.levers.timeline),
         "touched": components.state.touched,
         "levers_shown": list(components.state.table.levers),
         "other_cost_shown": components.state.table.has_other_cost,
@@ -92,17 +94,36 @@ def load(
 
 def _resume(model: Any, components: Components, run: dict[str, Any]) -> None:
     components.state.schools_are_ranked = False
-    components.levers.starting_levels = run["starting_levels"]
+    components.levers.starting = _restored("starting_levels", run, components)
     rows = {name: row for row, name in enumerate(components.levers.levers)}
     shown = {name: rows[name] for name in run["levers_shown"]}
     components.state.table.show(shown, run.get("other_cost_shown", False))
-    components.levers.resume(run["levels"])
+    components.levers.resume(_restored("levels", run, components))
     model.datacollector.collect_days(range(model.day))
     for name in run.get("yielded", run["table"]):  # in version 1, any such column is the user's
         model.datacollector.give_way(name)
     model.datacollector.model_vars |= run["table"]  # an earlier release's has fewer columns
     model.random.setstate(run["random"])
     model.rng.bit_generator.state, model.running = run["rng"], run["running"]
+
+
+def _stored(name: str, timeline: Timeline) -> dict[str, Any]:
+    """A timeline as a table of levels, and a list of the names in it that are not held."""
+    steps = {local_key(lever, district): own for lever, district, own in timeline.places()}
+    return {
+        name: {key: own.given for key, own in steps.items()},
+        f"{name}_not_held": [key for key, own in steps.items() if not own.is_held],
+    }
+
+
+def _restored(name: str, run: dict[str, Any], components: Components) -> Timeline:
+    """The reverse of `_stored`. Up to release 0.3 every district was held, and there is no list."""
+    timeline = components.levers.read(run[name])
+    not_held = set(run.get(f"{name}_not_held", ()))
+    for lever, district, steps in list(timeline.places()):
+        if district and local_key(lever, district) not in not_held:
+            timeline.put(lever, district, steps._replace(is_held=True))
+    return timeline
 
 
 def _owners(

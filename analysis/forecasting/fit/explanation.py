@@ -129,12 +129,13 @@ def _measures(scenario: Scenario, forecasting: bool) -> list[str]:
     if not in_force.is_declared(scenario):
         return ["No measures were declared (--in-force), so level 0 means carrying on as now."]
     sentences = [f"The measures in force were declared: {in_force.described(scenario)}."]
-    if in_force.histories(scenario) and not forecasting:
+    if in_force.timeline_of(scenario) and not forecasting:
         sentences.append(
             "The counts show the spread under those measures. The spread under any others rests "
             "on the levers' effects, which are largely assumed."
         )
-    for name in filter(scenario.levers.is_held, () if forecasting else in_force.past_of(scenario)):
+    names = dict.fromkeys(entry.key for entry in in_force.past_of(scenario))
+    for name in filter(scenario.levers.is_held, () if forecasting else names):
         sentences.append(f"Policies other than zero keep {name}, as it is not in levers.decided.")
     return sentences
 

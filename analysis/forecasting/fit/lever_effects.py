@@ -98,7 +98,7 @@ def _r_under(model: "EpidemicModel", lever: str, effect: float, growth: float = 
         model.reset(seed)
         model.change({"levers.strength": strength, "behaviour.reaction": 0})
         for name, each in model.levers.items():
-            each.level = {0: level if name == lever else 0.0}
+            each._set_everywhere({0: level if name == lever else 0.0})
         model.steering.follow(curve / curve.mean() * daily)
         offered += (model.steering.potential() / season)[_SETTLING_DAYS:].sum()
         infected += model.steering.incidence()[_SETTLING_DAYS:].sum()

@@ -13,13 +13,12 @@ from abm_covid.interventions.voluntary import MEMORY_DAYS, recent_cases
 from abm_covid.population import get_population
 from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.measures import split_key
 from analysis.execution import Recipe
 from analysis.forecasting.fit import icu_shares
 from analysis.forecasting.fit.lead import Link
 from analysis.forecasting.fit.renewal import Alongside
 from analysis.observed import reporting
-from analysis.observed.in_force import histories
+from analysis.observed.in_force import timeline_of
 from analysis.observed.known import Known
 from analysis.observed.series import LEADS
 
@@ -120,19 +119,22 @@ class Replay:
 
     def levels(self) -> dict[str, np.ndarray]:
         """Each declared lever's level on each of `infection_dates`, as a mean over people."""
-        days, found = self.infection_dates.date, {}
         scenario = self.recipe.scenario
-        for key, history in histories(scenario).items():
-            found[key] = np.full(len(days), np.nan if split_key(key)[1] else 0.0)
-            for since, level in sorted(history.items()):
-                found[key][days >= since] = level
-        means = {key: levels for key, levels in found.items() if not split_key(key)[1]}
-        for key in [key for key in found if key not in means]:
-            districts = districts_of(get_population(scenario.population), scenario.population)
-            name, district = split_key(key)
-            share = districts.people[districts.index(district)] / districts.people.sum()
-            extra = np.nan_to_num(found[key] - found.get(name, 0.0))
-            means[name] = means.get(name, 0.0) + share * extra
+        timeline = timeline_of(scenario)
+        days = [day.toordinal() for day in self.infection_dates.date]
+        means = {lever: np.zeros(len(days)) for lever, _, _ in timeline.places()}
+        shares = {}
+        for _, district, _ in timeline.places():
+            if district:
+                districts = districts_of(get_population(scenario.population), scenario.population)
+                people = districts.people
+                shares[district] = people[districts.index(district)] / people.sum()
+        for lever, levels in means.items():
+            for row, day in enumerate(days):
+                usual, own, _ = timeline.on(day, lever)
+                levels[row] = usual = usual or 0.0
+                for district, level in own.items():
+                    levels[row] += shares[district] * (level - usual)
         return means
 
     def recent_cases(self) -> np.ndarray:

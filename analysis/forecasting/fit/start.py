@@ -8,6 +8,7 @@ import numpy as np
 
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
+from abm_covid.support.internals import components_of
 from analysis.forecasting.fit import future_contact
 from analysis.forecasting.fit.lead import DETECTION, visibility
 from analysis.forecasting.fit.renewal import Draw, Posterior, infection_pressure
@@ -110,8 +111,7 @@ class Start:
         model.reset(seed + antithetic)
         if changes := self._settings(drawn) | _drawn_detection(model.config, seed + antithetic):
             model.change(changes)
-        for name, history in past_of(model.config).items():
-            model.levers[name].level = history
+        components_of(model).levers.follow(past_of(model.config))
         share = visibility(model.config, self.lead, self.symptomatic_share)
         detection = max(share / self.nominal_detection, 1e-3)
         missed = detection if self.lead == "cases" else 1  # severity has scaled the risks already

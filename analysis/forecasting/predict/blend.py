@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.predict import hub
 from analysis.forecasting.predict.trend import local_trend
-from analysis.observed.in_force import histories
+from analysis.observed.in_force import timeline_of
 from analysis.observed.series import LEADS
 
 AGENTS, TREND = "agents alone", "trend alone"
@@ -66,5 +66,5 @@ def _unseen_change(replay: Replay) -> str | None:
     if recipe.scenario.new_variant.wait_days is not None:
         return "the new variant"
     # So a forecast agrees with the what-ifs, and moves the right way when a change is announced.
-    declared = any(histories(recipe.scenario).values())
+    declared = bool(timeline_of(recipe.scenario))
     return "what the declared measures do. Leave them out to get the blend" if declared else None
