@@ -20,7 +20,7 @@ from abm_covid.observation import (
     observe_districts,
     read_own,
 )
-from abm_covid.population.districts import index_of
+from abm_covid.population.districts import indexes_of
 from abm_covid.scenario.measures import split_key
 from abm_covid.scenario.timeline_parsers import Level
 from abm_covid.support.internals import components_of
@@ -196,9 +196,9 @@ def by_district(
             )
         levels[name] = np.full(len(districts), level, float)
     local = [key for key in given if key not in levels and split_key(key)[0] in levels]
-    for key in local:
-        name, district = split_key(key)
-        levels[name][index_of(district, districts)] = given[key]
+    indexes = indexes_of((split_key(key)[1] for key in local), districts)
+    for key, index in zip(local, indexes, strict=True):
+        levels[split_key(key)[0]][index] = given[key]
     return levels
 
 

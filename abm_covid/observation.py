@@ -142,7 +142,7 @@ def district_counts(
     """From cases by [weeks ago, district]: a row for each of the last four, then the rest."""
     month = weeks[:MONTH_WEEKS].sum(axis=0)
     counts = (weeks[0], weeks[1], month, weeks.sum(axis=0))
-    nearby = districts.colleagues @ (month / districts.people)
+    nearby = districts.among_colleagues(month / districts.people)
     return DistrictCounts(districts.names, districts.people, *counts, nearby, levels)
 
 

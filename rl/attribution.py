@@ -15,7 +15,7 @@ from abm_covid.engine.ledger import COLUMN, COST_COLUMN, OTHER_COST
 from abm_covid.interventions import Lever
 from abm_covid.observation import WEEK_DAYS
 from abm_covid.population import Population
-from abm_covid.population.districts import Districts, districts_of
+from abm_covid.population.districts import Districts
 from abm_covid.support.internals import components_of
 from rl.episodes import Episode
 
@@ -33,7 +33,7 @@ def losses(episode: Episode) -> np.ndarray:
         model.config.episode,
         components_of(model).state.log,
     )
-    districts = districts_of(population, model.config.population)
+    districts = population.districts
     first, last = (episode.infection_dalys[at] for at in (0, 1 + settings.charge_tail))
     added = last.astype(float)
     added[: len(first)] -= first

@@ -20,7 +20,6 @@ from abm_covid.engine import columns, ledger
 from abm_covid.engine.columns import Biology, Outbreak, Questions
 from abm_covid.interventions import closure, restrictions, seeding
 from abm_covid.population import Population
-from abm_covid.population.districts import districts_of
 from abm_covid.population.places import Places
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.by_age import AGES, at_each_age
@@ -92,9 +91,7 @@ def assemble(
         remembered=np.zeros(_REMEMBERED_ANSWERS if kinds.facts.any() else 0, columns.REMEMBERED),
         asking=np.zeros(1, columns.ASKING),
     )
-    districts = (
-        districts_of(population, scenario.population) if scenario.levers.by_district else None
-    )
+    districts = population.districts if scenario.levers.by_district else None
     people = _people(scenario, population)
     boosters.book_boosters(people, room["further_doses"], scenario)
     district_count = len(districts.names) if districts else 0

@@ -21,7 +21,6 @@ from abm_covid.engine.columns import COMPLIANCE
 from abm_covid.errors import InputError
 from abm_covid.interventions import Restriction, restrictions
 from abm_covid.population import get_population
-from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import STRENGTH_KEYS, never_ordered
 from abm_covid.scenario.timeline_parsers import Level
@@ -104,7 +103,7 @@ class Components:
         )
         self.districts: Any = None
         if scenario.levers.by_district:
-            self.districts = districts_of(population, scenario.population)
+            self.districts = population.districts
         self.levers = LeverSet(state, plugins, scenario, levels, self.districts)
         self.restrictions = [Restriction(state, name) for name in restrictions.NAMES]
         self.registry = AgentRegistry(

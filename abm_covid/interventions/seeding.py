@@ -4,7 +4,6 @@ import numpy as np
 
 from abm_covid.errors import InputError
 from abm_covid.population import Population
-from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
 
 
@@ -12,10 +11,8 @@ def import_pool(scenario: Scenario, population: Population) -> np.ndarray:
     """Everyone, or those who live in the named areas, or near the airport."""
     settings = scenario.seeding
     if settings.areas:
-        districts, codes = (
-            districts_of(population, scenario.population),
-            population.communities.code,
-        )
+        districts = population.districts
+        codes = population.communities.code
         try:
             named = [districts.index(name) for name in settings.areas if name not in codes]
         except InputError as error:

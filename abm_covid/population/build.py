@@ -12,14 +12,14 @@ from abm_covid.population.apportionment import (
     split_near,
 )
 from abm_covid.population.census import read_census
-from abm_covid.population.geography import make_areas
+from abm_covid.population.geography import make_areas, usual_districts
 from abm_covid.population.households import make_households
 from abm_covid.population.people_table import PeopleTable, read_people_table
 from abm_covid.population.places import LAYERS, lay_out
 from abm_covid.population.population import Communities, Population
 from abm_covid.population.provenance import recipe_of
 from abm_covid.population.schools import make_classes, make_schools
-from abm_covid.population.work import make_commuting, make_workplaces
+from abm_covid.population.work import make_commuting, make_workplaces, require_few_areas
 from abm_covid.scenario.people import PopulationSettings
 from abm_covid.support.limits import require_memory
 
@@ -46,6 +46,8 @@ def build_population(settings: PopulationSettings) -> Population:
             latitude=np.zeros(len(areas.code)), longitude=np.zeros(len(areas.code))
         )
     commuting = make_commuting(mapped, settings)
+    if not (table and table.workplaces):
+        require_few_areas(mapped, settings)
     _warn_of_unused_settings(settings, len(areas.code), table)
     if size >= WORTH_ANNOUNCING:
         log.info(f"Building a population of {size:,}.")
@@ -75,6 +77,8 @@ def build_population(settings: PopulationSettings) -> Population:
     ]
     members = np.concatenate([workers, pupils])
     del workers, pupils
+    recipe = recipe_of(settings)
+    district = usual_districts(areas.code, recipe) if areas.district is None else areas.district
     return Population(
         age=age,
         places=lay_out(size, members, dict(zip(LAYERS, layers, strict=True))),
@@ -83,7 +87,9 @@ def build_population(settings: PopulationSettings) -> Population:
         communities=Communities(
             areas.code[inhabited], areas.latitude[inhabited], areas.longitude[inhabited]
         ),
-        recipe=recipe_of(settings),
+        recipe=recipe,
+        district=district[inhabited],
+        traits={name: values[inhabited] for name, values in areas.traits.items()},
     )
 
 

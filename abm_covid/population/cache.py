@@ -3,10 +3,13 @@
 import logging
 import threading
 from collections.abc import Hashable
+from dataclasses import replace
 from pathlib import Path
 
+from abm_covid.inputs.reading import collecting
 from abm_covid.population import storage
 from abm_covid.population.build import build_population
+from abm_covid.population.geography import areas_from, areas_table
 from abm_covid.population.population import Population
 from abm_covid.population.provenance import require_agreement, sources_of
 from abm_covid.scenario.people import PopulationSettings
@@ -52,7 +55,18 @@ def _load_or_build(settings: PopulationSettings) -> Population:
             "country's contacts, beds, season and prices.",
             country,
         )
-    return population
+    return population if population.district is not None else _with_columns(population, settings)
+
+
+def _with_columns(population: Population, settings: PopulationSettings) -> Population:
+    """A population of format version 1, with its areas' columns if their file is at hand."""
+    if not (settings.areas and all(path.exists() for path in settings.areas.path)):
+        return population
+    with collecting():  # its notes were given when the population was built
+        table = areas_table(settings).set_index("code")
+    codes = population.communities.code.tolist()
+    areas = areas_from(table.reindex(codes).rename_axis("code").reset_index())
+    return replace(population, district=areas.district, traits=dict(areas.traits))
 
 
 def _make_room() -> None:

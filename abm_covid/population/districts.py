@@ -1,21 +1,18 @@
 """Districts: sets of communities, each of which can have levels of its own."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-from weakref import WeakKeyDictionary
+from typing import Any, Self
 
 import numpy as np
 
 from abm_covid.errors import InputError
-from abm_covid.inputs.reading import collecting, listing
+from abm_covid.inputs.reading import listing
 from abm_covid.population.places import Places
-from abm_covid.population.population import Population
-from abm_covid.scenario.district_names import folded
-from abm_covid.scenario.people import PopulationSettings
+from abm_covid.support.district_names import folded
 
-_known: "WeakKeyDictionary[Population, Districts]" = WeakKeyDictionary()
+MOST_WITH_LEVELS = 2**16  # the kernel keeps a person's district in 16 bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +31,15 @@ class Districts:
     ages: np.ndarray
     _counts: dict[Callable, np.ndarray] = field(default_factory=dict, repr=False)
 
+    @classmethod
+    def of(
+        cls, labels: np.ndarray, traits: dict[str, np.ndarray], places: Places, ages: np.ndarray
+    ) -> Self:
+        """The districts of communities that have these `labels`, which are districts' names."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(labels.tolist()))}
+        of_community = np.array([numbers[label] for label in labels.tolist()])
+        return cls(tuple(numbers), of_community, traits, places, ages)
+
     def community_of(self, rows: Any = slice(None)) -> np.ndarray:
         """Where these people live, counting communities from 0."""
         return self._group_of("community", rows)
@@ -41,7 +47,8 @@ class Districts:
     @functools.cached_property
     def of_person(self) -> np.ndarray:
         """The district where each person lives."""
-        return self.of_community.astype(np.uint16)[self.community_of()]
+        kind = np.uint16 if len(self.names) <= MOST_WITH_LEVELS else np.int32
+        return self.of_community.astype(kind)[self.community_of()]
 
     @functools.cached_property
     def people(self) -> np.ndarray:
@@ -54,11 +61,17 @@ class Districts:
 
         A school lies in the district that most of its pupils come from.
         """
-        school, count = self._group_of("school"), len(self.names)
-        pupils, household = np.flatnonzero(school >= 0), self._group_of("household")
-        cells = school[pupils].astype(np.int64) * count + self.of_person[pupils]
-        rolls = np.bincount(cells, minlength=len(self.places.sizes("school")) * count)
-        of_pupil = rolls.reshape(-1, count).argmax(axis=1)[school[pupils]]
+        if len(self.names) > MOST_WITH_LEVELS:
+            raise InputError(
+                f"levers.by_district: there are {len(self.names):,} districts, and the limit is "
+                f"{MOST_WITH_LEVELS:,}. Give population.areas a column that groups its areas."
+            )
+        school = self._group_of("school")
+        household = self._group_of("household")
+        pupils = np.flatnonzero(school >= 0)
+        of_pupil = np.zeros(0, np.uint16)
+        if len(pupils):
+            of_pupil = np.ravel(self._members("school").argmax(axis=1))[school[pupils]]
         of_home = np.zeros(len(self.places.sizes("household")), np.uint16)
         of_home[household] = self.of_person
         of_home[household[pupils]] = of_pupil
@@ -66,17 +79,34 @@ class Districts:
         both[pupils, 1] = of_pupil
         return both
 
+    def among_colleagues(self, rates: np.ndarray) -> np.ndarray:
+        """By district: the sum of the others' `rates`, each by its share of a worker's colleagues.
+
+        It goes by way of the workplaces, as a table of districts by districts grows as a square.
+        """
+        staff, by_district, all_met, own_met = self._colleagues
+        from_others = by_district @ (staff @ rates) - own_met * rates
+        return from_others.clip(0) / all_met.clip(1)
+
     @functools.cached_property
-    def colleagues(self) -> np.ndarray:
-        """By [district, other]: the share of a worker's colleagues who live in the other."""
+    def _colleagues(self) -> tuple[Any, Any, np.ndarray, np.ndarray]:
+        """Workers by [workplace, district], and the reverse; then the pairs of colleagues.
+
+        Those are counted for each district's workers: all their pairs, and those within it.
+        """
+        staff = self._members("workplace")
+        by_district = staff.T.tocsr()
+        return staff, by_district, by_district @ staff.sum(axis=1), staff.power(2).sum(axis=0)
+
+    def _members(self, layer: str) -> Any:
+        """A sparse table of a layer's people, by [group, district where they live]."""
         from scipy import sparse  # deferred: slow to load
 
-        work = self._group_of("workplace")
-        rows, shape = np.flatnonzero(work >= 0), (len(self.names), max(work.max() + 1, 1))
-        staff = sparse.coo_array((np.ones(len(rows)), (self.of_person[rows], work[rows])), shape)
-        met = (staff.tocsr() @ staff.T).toarray()
-        shares = met / met.sum(axis=1, keepdims=True).clip(1)
-        return shares - np.diag(np.diag(shares))
+        group = self._group_of(layer)
+        rows = np.flatnonzero(group >= 0)
+        shape = max(group.max() + 1, 1), len(self.names)
+        cells = group[rows], self.of_person[rows]
+        return sparse.coo_array((np.ones(len(rows)), cells), shape).tocsr()
 
     def count(self, chosen: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
         """Each district's residents for whom `chosen(ages, is_pupil)` is true."""
@@ -98,12 +128,13 @@ class Districts:
         return self.places.membership[rows, at] - self.places.layer_starts[at]
 
 
-def index_of(name: str, names: Sequence[str]) -> int:
-    """The place of a district among `names`, in any letter case."""
-    return _look_up(name, _numbers_of(tuple(names)), names)
+def indexes_of(wanted: Iterable[str], names: Sequence[str]) -> list[int]:
+    """The places of some districts among `names`, in any letter case."""
+    numbers = _numbers_of(tuple(names))
+    return [_look_up(name, numbers, names) for name in wanted]
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=4)  # a policy's answer is looked up each week
 def _numbers_of(names: tuple[str, ...]) -> dict[str, int]:
     """Each district's number, under its folded name and under its exact one."""
     numbers: dict[str, int] = {}
@@ -117,27 +148,3 @@ def _look_up(name: str, numbers: dict[str, int], names: Sequence[str]) -> int:
     if number is None:
         raise InputError(f"There is no district {name[:60]!r}. Choose from {listing(names)}.")
     return number
-
-
-def districts_of(population: Population, settings: PopulationSettings) -> Districts:
-    """The column `district` of the areas, or the built-in state's, or else each community alone."""
-    if (known := _known.get(population)) is not None:
-        return known
-    labels, traits = population.communities.code.tolist(), {}
-    if settings.areas and all(path.exists() for path in settings.areas.path):
-        from abm_covid.inputs.readers.areas import TRAIT, read_areas  # deferred: pandas is slow
-
-        with collecting():
-            areas = read_areas(settings.areas, "population.areas", traits=True)
-        areas = areas.set_index("code").reindex(labels)
-        given = areas["district"].fillna("").tolist() if "district" in areas else labels
-        labels = [district or code for district, code in zip(given, labels, strict=True)]
-        traits = {
-            x.removeprefix(TRAIT): areas[x].to_numpy(float) for x in areas if x.startswith(TRAIT)
-        }
-    elif population.recipe.get("geography") == "nsw" and not population.recipe.get("areas"):
-        labels = [code.rpartition("-")[0] or code for code in labels]
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(labels))}
-    of_community = np.array([numbers[label] for label in labels])
-    known = Districts(tuple(numbers), of_community, traits, population.places, population.age)
-    return _known.setdefault(population, known)

@@ -1,16 +1,20 @@
 """Areas on a map: one town, the built-in New South Wales, or the user's table."""
 
 import logging
-from typing import NamedTuple
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from abm_covid.errors import InputError
-from abm_covid.inputs.source import Source
 from abm_covid.population.apportionment import parts_near
 from abm_covid.scenario.people import PopulationSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 log = logging.getLogger("abm_covid.population")
 
@@ -63,6 +67,8 @@ class Areas(NamedTuple):
     population: np.ndarray  # only the proportions matter
     latitude: np.ndarray
     longitude: np.ndarray
+    district: np.ndarray | None = None  # if the user's table names them
+    traits: Mapping[str, np.ndarray] = MappingProxyType({})  # its other columns of numbers
 
 
 def distance_km(
@@ -79,10 +85,51 @@ def distance_km(
 def make_areas(settings: PopulationSettings, rng: Generator) -> Areas:
     """The map that the settings ask for."""
     if settings.areas:
-        return _own_areas(settings.areas, settings.size)
+        return _own_areas(settings)
     if settings.geography == "nsw":
         return _new_south_wales(settings.size, rng)
     return Areas(np.array(["town"]), np.ones(1), np.full(1, np.nan), np.full(1, np.nan))
+
+
+def areas_table(settings: PopulationSettings) -> "pd.DataFrame":
+    """The rows of `population.areas`, with every column that a population keeps."""
+    from abm_covid.inputs.readers.areas import read_areas  # deferred: pandas is slow to load
+
+    assert settings.areas is not None
+    # What was stored under the older model must find the people and the districts that it had.
+    as_in_0_3 = settings.country_version == 1
+    return read_areas(settings.areas, "population.areas", traits=True, as_in_0_3=as_in_0_3)
+
+
+def areas_from(table: "pd.DataFrame") -> Areas:
+    """The areas in some rows of `areas_table`. One that has no district is a district itself."""
+    from abm_covid.inputs.readers.areas import TRAIT
+
+    codes = table["code"].tolist()
+    given = table["district"].fillna("").tolist() if "district" in table else codes
+    return Areas(
+        code=np.array(codes, dtype=str),
+        population=table["population"].to_numpy(np.float64),
+        latitude=table["latitude"].to_numpy(np.float64),
+        longitude=table["longitude"].to_numpy(np.float64),
+        district=np.array([name or code for name, code in zip(given, codes, strict=True)], str),
+        traits={
+            name.removeprefix(TRAIT): table[name].to_numpy(np.float64)
+            for name in table.columns
+            if name.startswith(TRAIT)
+        },
+    )
+
+
+def usual_districts(codes: np.ndarray, recipe: Mapping[str, Any]) -> np.ndarray:
+    """Each area's district where no table names it: the built-in state's, or else itself.
+
+    Args:
+        recipe: The settings that the population was built from.
+    """
+    if recipe.get("geography") == "nsw" and not recipe.get("areas"):
+        return np.array([code.rpartition("-")[0] or code for code in codes.tolist()])
+    return codes
 
 
 def _new_south_wales(size: int, rng: Generator) -> Areas:
@@ -103,14 +150,9 @@ def _new_south_wales(size: int, rng: Generator) -> Areas:
     return Areas(np.array(codes), people, latitude[district] + north, longitude[district] + east)
 
 
-def _own_areas(source: Source, size: int) -> Areas:
-    from abm_covid.inputs.readers.areas import read_areas
-
-    table = read_areas(source, "population.areas")
-    areas = Areas(
-        np.array(table["code"].tolist(), dtype=str),
-        *(table[column].to_numpy(np.float64) for column in Areas._fields[1:]),
-    )
+def _own_areas(settings: PopulationSettings) -> Areas:
+    areas = areas_from(areas_table(settings))
+    size = settings.size
     total, inhabited = round(areas.population.sum()), np.count_nonzero(areas.population)
     if inhabited > 1 and size < min(total, SMALLEST_MEAN_COMMUNITY * inhabited):
         raise InputError(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from abm_covid.errors import InputError
-from abm_covid.population.geography import Areas
+from abm_covid.population.geography import Areas, areas_from, areas_table
 from abm_covid.scenario.built_in import BUILT_IN
 from abm_covid.scenario.people import PopulationSettings
 
@@ -67,11 +67,11 @@ def _groups(people: "pd.DataFrame", place: str) -> Groups | None:
 
 def _areas(codes: list[str], residents: np.ndarray, settings: PopulationSettings) -> Areas:
     """The table's areas, where `population.areas` puts them."""
-    from abm_covid.inputs.readers.areas import join_key, read_areas
+    from abm_covid.inputs.readers.areas import join_key
 
-    degrees = np.full((len(codes), 2), np.nan)
+    people = residents.astype(np.float64)
     if settings.areas:
-        table = read_areas(settings.areas, "population.areas")
+        table = areas_table(settings)
         rows = {join_key(code): row for row, code in enumerate(table["code"])}
         if absent := [code for code in codes if join_key(code) not in rows]:
             raise InputError(
@@ -79,7 +79,8 @@ def _areas(codes: list[str], residents: np.ndarray, settings: PopulationSettings
                 f"{absent[0]}. Use the same codes in both, such as {table['code'].iloc[0]}."
             )
         table = table.iloc[[rows[join_key(code)] for code in codes]]
-        codes, degrees = list(table["code"]), table[["latitude", "longitude"]].to_numpy(np.float64)
-    elif settings.geography != "town":
+        return areas_from(table)._replace(population=people)
+    if settings.geography != "town":
         log.info("population.people gives the areas, so population.geography is not used.")
-    return Areas(np.array(codes, dtype=str), residents.astype(np.float64), *degrees.T)
+    nowhere = np.full(len(codes), np.nan)
+    return Areas(np.array(codes, dtype=str), people, nowhere, nowhere)

@@ -1,5 +1,7 @@
 """The people: their ages, their places and where those lie."""
 
+import functools
+import logging
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -8,8 +10,11 @@ import numpy as np
 
 from abm_covid.errors import InputError
 from abm_covid.population import storage
-from abm_covid.population.geography import distance_km
+from abm_covid.population.districts import Districts
+from abm_covid.population.geography import distance_km, usual_districts
 from abm_covid.population.places import ARRAY_TYPES, Places, read_only
+
+log = logging.getLogger("abm_covid.population")
 
 
 class Communities(NamedTuple):
@@ -30,12 +35,19 @@ class Population:
     has_own_life_table: bool
     communities: Communities
     recipe: dict[str, Any]  # the settings it was built from
+    # By community. A folder of format version 1 has neither, and `district` is then None.
+    district: np.ndarray | None
+    traits: dict[str, np.ndarray]  # the other columns of numbers of `population.areas`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "age", read_only(self.age, np.uint8))
         object.__setattr__(self, "life_table", read_only(self.life_table, np.float64))
         columns = map(read_only, self.communities, (np.str_, np.float64, np.float64))
         object.__setattr__(self, "communities", Communities(*columns))
+        if self.district is not None:
+            object.__setattr__(self, "district", read_only(self.district, np.str_))
+        traits = {name: read_only(values, np.float64) for name, values in self.traits.items()}
+        object.__setattr__(self, "traits", traits)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies go through the constructor, or their arrays would be writable.
@@ -44,6 +56,20 @@ class Population:
     @property
     def size(self) -> int:
         return len(self.age)
+
+    @functools.cached_property
+    def districts(self) -> Districts:
+        """The areas' column of districts, or the built-in state's, or else each community alone."""
+        labels = self.district
+        if labels is None:
+            labels = usual_districts(self.communities.code, self.recipe)
+        if self.district is None and self.recipe.get("areas"):
+            log.warning(
+                "Warning: population.file was saved by release 0.3 or earlier, without its areas' "
+                "columns, so each area is taken as a district. To restore them, give the file that "
+                "it was built from as population.areas."
+            )
+        return Districts.of(labels, self.traits, self.places, self.age)
 
     def describe(self) -> dict[str, Any]:
         """Headline figures, and the number and size of each layer's groups, as JSON data."""
@@ -80,9 +106,12 @@ class Population:
         """Write a folder for `population.file`. It replaces only an earlier saved population."""
         arrays = {name: getattr(self.places, name) for name in ARRAY_TYPES}
         arrays |= {"age": self.age, "life_table": self.life_table} | self.communities._asdict()
+        arrays["district"] = np.array([], str) if self.district is None else self.district
+        arrays["traits"] = np.array(list(self.traits.values()), np.float64)
         details = {
             "layers": self.places.names,
             "has_own_life_table": self.has_own_life_table,
+            "traits": list(self.traits),
             "settings": self.recipe,
         }
         storage.write(Path(folder), arrays, details)
@@ -98,6 +127,8 @@ class Population:
             has_own_life_table=details["has_own_life_table"],
             communities=Communities(*(arrays[name] for name in Communities._fields)),
             recipe=details["settings"],
+            district=arrays["district"] if len(arrays.get("district", ())) else None,
+            traits=dict(zip(details.get("traits", ()), arrays.get("traits", ()), strict=True)),
         )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from abm_covid.errors import InputError
 from abm_covid.support.stored import read_json
 
-FORMAT, FORMAT_VERSION = "abm-covid population", 1
+FORMAT, FORMAT_VERSION = "abm-covid population", 2
 # Windows cannot rename or delete a mapped file, so there the folder could never be replaced.
 MAPPED = os.name != "nt"
 INDEX = "population.json"
@@ -28,7 +28,10 @@ ARRAYS = (
     "code",
     "latitude",
     "longitude",
+    "district",
+    "traits",
 )
+_SINCE_VERSION_2 = ("district", "traits")
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -81,6 +84,8 @@ def read(folder: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     index = read_index(folder)
     arrays = {}
     for name in ARRAYS:
+        if index["format_version"] == 1 and name in _SINCE_VERSION_2:
+            continue
         path = folder / f"{name}.npy"
         try:
             if _file_checksum(path) != index["crc32"][name]:

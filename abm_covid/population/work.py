@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from abm_covid.errors import InputError
 from abm_covid.inputs.source import Source
-from abm_covid.population.apportionment import apportion, run_labels, run_starts, split_near
+from abm_covid.population.apportionment import apportion, run_starts, split_near
 from abm_covid.population.geography import Areas, distance_km
 from abm_covid.population.households import ADULT_AGE
 from abm_covid.scenario.people import PopulationSettings
@@ -17,15 +17,35 @@ log = logging.getLogger("abm_covid.population")
 
 RETIREMENT_AGE = 65
 
-# From a home area to the weight of each area as a place of work.
-Commuting = Callable[[int], np.ndarray]
+# Without a table of commuting, every pair of areas is weighed. Measured on one core: 20,000 areas
+# take 26 seconds, so this many take about 100.
+MOST_AREAS_BY_DISTANCE = 40_000
+_AREAS_WORTH_ANNOUNCING = 10_000
+
+# From a home area to the areas where its people may work, in rising order, and the weight of each.
+Commuting = Callable[[int], tuple[np.ndarray, np.ndarray]]
 
 
 def make_commuting(areas: Areas, settings: PopulationSettings) -> Commuting:
     """The user's commuting flows, or else a gravity model with exponential distance decay."""
     if settings.commuting:
         return _commuting_by_table(areas, settings.commuting)
-    return lambda home: _commuting_by_distance(areas, home, settings)
+    everywhere = np.arange(len(areas.code), dtype=np.int32)
+    return lambda home: (everywhere, _commuting_by_distance(areas, home, settings))
+
+
+def require_few_areas(areas: Areas, settings: PopulationSettings) -> None:
+    """Refuse more areas than commuting by distance can weigh. The older model had no limit."""
+    count = np.count_nonzero(areas.population)
+    if settings.commuting or count < _AREAS_WORTH_ANNOUNCING:
+        return
+    if count > MOST_AREAS_BY_DISTANCE and settings.country_version > 1:
+        raise InputError(
+            f"population.areas has {count:,} inhabited areas, and commuting by distance takes at "
+            f"most {MOST_AREAS_BY_DISTANCE:,}. Join them into larger areas, or give "
+            "population.commuting, which has no such limit."
+        )
+    log.info(f"Weighing commutes between {count:,} areas. population.commuting would be quicker.")
 
 
 def make_workplaces(
@@ -44,7 +64,8 @@ def make_workplaces(
         rng.shuffle(able)
         employed = int(settings.employment_rate * len(able) + rng.random())
         workers.append(starts[home] + able[:employed])
-        destinations.append(run_labels(apportion(employed, commuting(home), rng.random())))
+        places, weights = commuting(home)
+        destinations.append(np.repeat(places, apportion(employed, weights, rng.random())))
     destination = np.concatenate(destinations)
     jobs = np.bincount(destination, minlength=len(residents))
     staff = np.concatenate(workers)[np.argsort(destination, kind="stable")]
@@ -80,12 +101,12 @@ def _commuting_by_table(areas: Areas, source: Source) -> Commuting:
             f"{unlisted[0]}: their people work in their own area."
         )
 
-    def weights(home: int) -> np.ndarray:
+    def weights(home: int) -> tuple[np.ndarray, np.ndarray]:
         rows = slice(starts[home], starts[home + 1])
-        flows = np.bincount(destination[rows], count[rows], minlength=len(areas.code))
-        if not flows.any():
-            flows[home] = 1
-        return flows
+        if rows.start == rows.stop:
+            return np.array([home], np.int32), np.ones(1)
+        places, of_row = np.unique(destination[rows], return_inverse=True)
+        return places.astype(np.int32), np.bincount(of_row, count[rows])
 
     return weights
 
@@ -96,7 +117,7 @@ def _read_flows(areas: Areas, source: Source) -> tuple[np.ndarray, np.ndarray, n
 
     from abm_covid.inputs.readers.commuting import read_commuting
 
-    table = read_commuting(source, "population.commuting")
+    table = read_commuting(source, "population.commuting", areas.code.tolist())
     codes = table[["origin", "destination"]].to_numpy()
     ends = pd.Index(areas.code).get_indexer(pd.Index(codes.ravel())).reshape(-1, 2)
     count = table["count"].to_numpy(np.float64)

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import Final, Literal
 
-from abm_covid.scenario.district_names import (
+from abm_covid.support.district_names import (
     Spellings,
     split_outside_names,
     unquoted,

@@ -16,7 +16,6 @@ from textwrap import shorten
 from typing import Any
 
 from abm_covid.errors import InputError
-from abm_covid.scenario.district_names import Spellings
 from abm_covid.scenario.measures import (
     MAXIMUM,
     START,
@@ -26,6 +25,7 @@ from abm_covid.scenario.measures import (
     split_key,
 )
 from abm_covid.scenario.timeline import THROUGHOUT, Entry, Steps, Timeline
+from abm_covid.support.district_names import Spellings
 
 Level = float | Mapping[Any, float]
 When = int | date | str

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.population import get_population
-from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
 from analysis.health_economics.daly_breakdown import AGES
 from analysis.health_economics.equity import FIFTHS
@@ -25,7 +24,7 @@ class Groups:
     def __init__(self, scenario: Scenario) -> None:
         population = get_population(scenario.population)
         self._communities = population.communities
-        self._districts = districts = districts_of(population, scenario.population)
+        self._districts = districts = population.districts
         self._people = margins(attribution.people(population, districts))
         self._residents = self._people[len(AGES) :]
         # Each way's groups, and the group of each age band or community.

@@ -89,7 +89,7 @@ def is_stated(key: str, scenario: str | Path | Scenario, common: Common) -> bool
 def input_warnings(scenario: Scenario, before: date | None = None) -> list[str]:
     """Warnings on the scenario and its tables, which it reads again, with counts up to `before`."""
     settings = scenario.population
-    readers = {"areas": areas.read_areas, "commuting": commuting.read_commuting}
+    readers: dict[str, Any] = {"areas": areas.read_areas, "commuting": commuting.read_commuting}
     with collecting() as found:
         if not settings.file:
             read_census(settings)

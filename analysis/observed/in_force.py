@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Self
 from abm_covid import Lever, defaults
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.district_names import Spellings, quoted
 from abm_covid.scenario.levers import BUILT_IN_LEVERS
 from abm_covid.scenario.measures import MAXIMUM, local_key
 from abm_covid.scenario.timeline import THROUGHOUT, Entry, Steps, Timeline
 from abm_covid.scenario.timeline_parsers import held_levels, past_table, read_table
+from abm_covid.support.district_names import Spellings, quoted
 from analysis.execution import Recipe
 
 _PLACE = "--in-force or levers.past"

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from abm_covid.errors import InputError
-from abm_covid.population.districts import index_of
+from abm_covid.population.districts import indexes_of
 from abm_covid.support.limits import require_memory
 from analysis.comparison.compare import Contest
 from analysis.comparison.parameter_draws import Draws
@@ -103,10 +103,10 @@ def make_contest(
     for name in plans.keys() & {*CONTENDERS, *COMPETITORS} - _ONCE_FREE:
         raise InputError(f"A plan cannot be called {name}, as a built-in policy is. Rename it.")
     for name, plan in plans.items():
-        for district in districts_named(rule) if (rule := as_rule(plan.policy)) else ():
-            if not problem.districts:
-                raise InputError(f"--plan {name[:60]}: a district needs levers.by_district = true.")
-            index_of(district, problem.districts)
+        named = districts_named(rule) if (rule := as_rule(plan.policy)) else []
+        if named and not problem.districts:
+            raise InputError(f"--plan {name[:60]}: a district needs levers.by_district = true.")
+        indexes_of(named, problem.districts)
     planned = {
         cell: {name: plan.within(problem.maxima(cell)) for name, plan in plans.items()}
         for cell in problem.cells

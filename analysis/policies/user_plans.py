@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from abm_covid.errors import InputError
-from abm_covid.scenario.district_names import folded, unquoted, without_names
 from abm_covid.scenario.measures import local_key, split_key
+from abm_covid.support.district_names import folded, unquoted, without_names
 from analysis.execution import Recipe
 from analysis.framework import options
 from analysis.policies.user_policies import read_policy

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
-from abm_covid.scenario.district_names import folded
 from abm_covid.scenario.measures import split_key
+from abm_covid.support.district_names import folded
 from rl.policies.orders import distancing_name
 
 BY_DISTRICT = "Find each district's line of the rule by its own cases, or give those to advise."

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.district_names import quoted
 from abm_covid.scenario.measures import local_key, split_key
+from abm_covid.support.district_names import quoted
 from analysis.comparison.stored import StoredStudy
 from analysis.observed.in_force import timeline_of
 from analysis.report import words
@@ -99,13 +99,13 @@ def held_in_words(study: StoredStudy) -> str:
     scenario, parts = study.scenario, []
     timeline = timeline_of(scenario)
     first_day = (study.as_of or date.min).toordinal()
+    at_first = timeline.levels_on(first_day)
     for lever, district, steps in timeline.places():
         key = local_key(lever, district)
         if not (scenario.levers.is_held(key) if study.as_of else key in scenario.levers.held):
             continue
         where = f" in {quoted(district)}" if district else ""
-        usual, own, _ = timeline.on(first_day, lever)
-        if level := own.get(district) if district else usual:
+        if level := at_first.get(key):
             parts.append(f"{_order(lever, level, scenario)}{where}")
         for day, level in zip(steps.days, steps.levels, strict=True):
             if day > first_day:

@@ -14,10 +14,10 @@ from abm_covid.errors import InputError
 from abm_covid.plotting.days import plot_days
 from abm_covid.plotting.spread import plot_spread
 from abm_covid.plotting.style import GREY
-from abm_covid.scenario.district_names import folded
 from abm_covid.scenario.measures import split_key
 from abm_covid.scenario.toml import parse_assignments
 from abm_covid.spread import EARLY_SHARE, Spread
+from abm_covid.support.district_names import folded
 from analysis.execution import Recipe, run_seeds
 from analysis.forecasting import from_today
 from analysis.forecasting.from_today import read_inputs, starting_point

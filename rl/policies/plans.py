@@ -10,9 +10,9 @@ from typing import NoReturn, Self
 
 from abm_covid.errors import InputError
 from abm_covid.observation import Observation
-from abm_covid.scenario.district_names import split_outside_names, without_names
 from abm_covid.scenario.measures import MAXIMUM, GivenLevel, read_measures, split_key
 from abm_covid.scenario.timeline_parsers import Order, read_orders
+from abm_covid.support.district_names import split_outside_names, without_names
 from rl.policies.base import Policy
 from rl.policies.tables import Table
 from rl.policies.written import Description, Levels, Rule

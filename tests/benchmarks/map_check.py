@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from abm_covid import EpidemicModel, Scenario
-from abm_covid.population.districts import districts_of
 
 FIRST, LAST = "2021-06-16", "2021-09-10"
 SEEDINGS = {
@@ -36,7 +35,7 @@ def main(areas, file, runs=5, level=0.4, *changes):
     for name, seeding in SEEDINGS.items():
         scenario = Scenario.load("nsw", {"population.areas": areas} | seeding).updated(changes)
         model, rows = EpidemicModel(scenario, sd_level=float(level)), []
-        places = districts_of(model.population, scenario.population)
+        places = model.population.districts
         seen, people = real.reindex(places.names, fill_value=0).to_numpy(), places.people
         for seed in range(int(runs)):
             model.reset(seed)

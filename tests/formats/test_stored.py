@@ -15,6 +15,7 @@ import rl
 from abm_covid import DELTA, Attribute, EpidemicModel, Person, Scenario, Variant
 from abm_covid.observation import DistrictCounts
 from analysis.cli.app import app
+from analysis.observed.in_force import levels_on
 
 FIRST = Path(__file__).parent / "1"
 
@@ -203,3 +204,50 @@ def test_a_stored_rule_decides_as_it_did(policy, use, levels):
         RULES / policy, pd.DataFrame(counts | nothing), use=use, population=600
     )
     assert list(advice.tables["history"]["next_level"]) == levels
+
+
+DISTRICTS = FIRST.with_name("districts-0.3.0")  # its areas have north, North and Total Hills
+DISTRICTS_THEN = json.loads((DISTRICTS / "then.json").read_text())
+
+
+def test_a_saved_run_keeps_its_districts_and_their_own_levels():
+    model = EpidemicModel.load(DISTRICTS / "run.zip")
+    assert model.districts.names == ("north", "North", "south")
+    model.run_days(35)
+    assert model.totals._asdict() == pytest.approx(DISTRICTS_THEN["totals_on_day_45"])
+    model.reset(2)
+    model.run_days(45)
+    assert model.totals._asdict() == pytest.approx(DISTRICTS_THEN["totals_on_day_45_of_seed_2"])
+
+
+def test_in_stored_settings_a_level_for_everywhere_leaves_a_districts_own():
+    settings = DISTRICTS_THEN["settings"]
+    past = {"distancing in south": 0.7, "distancing": {"2021-07-01": 0.2}}
+    stored = Scenario(**settings | {"levers": settings["levers"] | {"past": past}})
+    assert levels_on(date(2021, 8, 1), stored) == {
+        "masks": 0.3,
+        "masks in north": 1,
+        "distancing": 0.2,
+        "distancing in south": 0.7,
+    }
+    told_today = stored.updated({"levers.past": ["0.7 in south", "0.2 since 2021-07-01"]})
+    assert "distancing in south" not in levels_on(date(2021, 8, 1), told_today)
+
+
+def test_a_population_without_its_districts_takes_them_from_its_areas_or_says_so(caplog):
+    changes = {"population.file": DISTRICTS / "population", "levers.by_district": True}
+    areas = {"population.areas": pd.read_csv(DISTRICTS / "areas.csv")}
+    districts = EpidemicModel(Scenario.load("town", changes | areas)).districts
+    assert (districts.names, list(districts.traits)) == (("north", "south"), ["income"])
+    assert "each area is taken as a district" not in caplog.text
+    assert EpidemicModel(Scenario.load("town", changes)).districts.names == ("1", "2", "3", "4")
+    assert "each area is taken as a district" in caplog.text
+
+
+def test_a_population_with_its_districts_opens():
+    changes = {"population.file": FIRST.with_name("population-2") / "population"}
+    districts = EpidemicModel(
+        Scenario.load("town", changes | {"levers.by_district": True})
+    ).districts
+    assert districts.names == ("north", "south", "Total Hills")
+    assert districts.traits["income"].tolist() == [950, 1020, 880, 860, 700]

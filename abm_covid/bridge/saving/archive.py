@@ -106,6 +106,7 @@ def validated(stored: Snapshot, arrays: Outbreak) -> Snapshot:
     unused = (reach["first"] == 0) & (reach["contacts"] == 0)
     _require((unused | (reach["first"] == first) & (reach["contacts"] == size - 1)).all(), "reach")
     _require(len(rows["people"]) == people and len(reach) == len(rows["carriers"]), "people")
+    _require(len(rows.get("districts", ())) == len(arrays.districts), "number of districts")
     _require(rows["attributes"].shape == arrays.attributes.shape, "attributes")
     for name in ("further_doses", "prepaid"):
         _require(len(rows[name]) == people or not now[f"has_{name}"], name)

@@ -38,6 +38,7 @@ def save(path: Path, model: Any, components: Components, built: Collection[str])
         "changed_scenario": components.scenario.settings(),
         "classes": _class_names(components),
         "population": _checksum(components),
+        "districts": _districts(components),
         "seed": model.seed,
         "attributes": [
             [name, {k: written(owner, k, v) for k, v in vars(owner).items() if k not in wiring}]
@@ -183,6 +184,18 @@ def _checksum(components: Components) -> int:
     )
 
 
+def _districts(components: Components) -> dict[str, Any] | None:
+    """The districts and the areas' columns, if the run depends on them."""
+    if not (components.districts or components.scenario.seeding.areas):
+        return None
+    districts = components.population.districts
+    return {
+        "names": list(districts.names),
+        "of_community": districts.of_community.tolist(),
+        "traits": {name: zlib.crc32(x.astype("<f8").data) for name, x in districts.traits.items()},
+    }
+
+
 def _require_same(path: Path, details: dict[str, Any], components: Components) -> None:
     for argument, given in _class_names(components).items():
         if (saved := details["classes"].get(argument, [])) != given:
@@ -194,4 +207,9 @@ def _require_same(path: Path, details: dict[str, Any], components: Components) -
         raise InputError(
             f"{path} was saved among other people than its scenario now gives. Put back the "
             "population's files as they were."
+        )
+    if "districts" in details and details["districts"] != _districts(components):
+        raise InputError(
+            f"{path} was saved with other districts, or other columns of its areas, than its "
+            "scenario now gives. Put back population.areas as it was."
         )

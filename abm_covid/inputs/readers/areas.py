@@ -10,7 +10,7 @@ from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.files.sheets import choose_year, read_tables
 from abm_covid.inputs.files.table import Table, distinct, each
 from abm_covid.inputs.layout.regions import ask_region, place_columns, region_rows
-from abm_covid.inputs.readers import plausibility
+from abm_covid.inputs.readers import area_labels, plausibility
 from abm_covid.inputs.reading import Reading
 from abm_covid.inputs.source import Source
 
@@ -22,21 +22,28 @@ TRAIT, _MOST_TRAITS = "trait ", 5
 _POPULATION = w.PEOPLE | w.COUNT | w.TOTAL | w.vocabulary("p erp estimated resident usual area")
 
 
-def read_areas(source: Source, setting: str, traits: bool = False) -> pd.DataFrame:
+def read_areas(
+    source: Source, setting: str, traits: bool = False, as_in_0_3: bool = False
+) -> pd.DataFrame:
     """Columns code, population, latitude and longitude. Several files are joined on their code.
 
     Args:
         traits: Also give any `district`, and the first few other columns of numbers, each as
             `TRAIT` and its header.
+        as_in_0_3: Tell totals and districts as release 0.3 did, by a word and by exact spelling.
     """
     reading = Reading(source, setting)
     tables = read_tables(reading, _code_columns)
-    frames = [_frame(table, code) for table, code in zip(tables, _keys(tables), strict=True)]
+    frames = [
+        _frame(table, code, as_in_0_3) for table, code in zip(tables, _keys(tables), strict=True)
+    ]
     areas = reduce(lambda left, right: left.combine_first(right), frames)
     for name in ("population", *_DEGREES):
         if name not in areas:
             choice = "column" if name == "population" else f"columns.{name}"
             raise tables[-1].ask(f"no column holds the {name}", choice)
+    placed = areas[list(_DEGREES)].notna().all(axis=1)
+    areas = area_labels.without_sums(areas, placed, reading)
     if "wanted" in areas:
         areas = areas[areas["wanted"] == 1]
     placed = areas[list(_DEGREES)].notna().all(axis=1)
@@ -53,6 +60,8 @@ def read_areas(source: Source, setting: str, traits: bool = False) -> pd.DataFra
     more = [name for name in areas if name.startswith(TRAIT)][:_MOST_TRAITS]
     more = [*more, *({"district"} & set(areas))] if traits else []
     areas = areas.loc[usable, ["code", "population", *_DEGREES, *more]].reset_index(drop=True)
+    if "district" in areas and not as_in_0_3:
+        areas["district"] = area_labels.spelt_alike(areas["district"], reading)
     plausibility.check_areas(areas, reading)
     reading.report(f"{areas['population'].sum():,.0f} people in {len(areas):,} areas")
     return areas.astype({"code": str})
@@ -96,9 +105,14 @@ def _keys(tables: list[Table]) -> list[int]:
     return keys
 
 
-def _frame(table: Table, key: int) -> pd.DataFrame:
+def _frame(table: Table, key: int, as_in_0_3: bool) -> pd.DataFrame:
     reading = table.reading
-    table = table.without_totals(key, *_code_columns(table))
+    labels = [key, *_code_columns(table)]
+    if as_in_0_3:
+        table = table.without_totals(*labels)
+    else:
+        degrees_in = [table.find(name, known) for name, (known, _) in _DEGREES.items()]
+        table = area_labels.without_plain_totals(table, key, labels, degrees_in)
     for i in table.named(w.YEAR)[:1]:
         if set(w.words(table.headers[i])) <= w.YEAR:
             years = table[i]
@@ -116,9 +130,15 @@ def _frame(table: Table, key: int) -> pd.DataFrame:
         frame["population"] = people = sum(table.column(i) for i in columns)
         table.refuse(np.less(people, 0), "the population is negative. Give 0 or more.")
     named = [i for i in table.columns if w.squash(table.headers[i]) == "district"]
-    for column in [told] if (told := table.told("district")) is not None else named[:1]:
-        frame["district"] = table[column]
-    for i in sorted({*table.columns} - {key, told, *named, *columns}):
+    district = table.told("district")
+    if district is None and named:
+        district = named[0]
+    elif district is None and not as_in_0_3:
+        district = area_labels.district_column(table)
+    if district is not None:
+        frame["district"] = table[district]
+    area_labels.mark_possible_totals(frame, table, labels, None if district == key else district)
+    for i in sorted({*table.columns} - {key, district, *named, *columns}):
         if _is_trait(table, i):
             frame[TRAIT + table.headers[i]] = table.peek(i)
     if reading.source.region and (len(reading.source.path) == 1 or "latitude" in frame):

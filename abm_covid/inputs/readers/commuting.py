@@ -1,5 +1,7 @@
 """The number of people who live in one area and work in another."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -16,10 +18,15 @@ _DESTINATION = w.vocabulary("destination dest to work workplace target pow")
 _FLOW = w.COUNT | w.PEOPLE | w.TOTAL | w.vocabulary("flow flows commuters workers trips weight")
 
 
-def read_commuting(source: Source, setting: str) -> pd.DataFrame:
-    """Columns origin, destination and count, from such a list or from a matrix of homes by work."""
+def read_commuting(source: Source, setting: str, areas: Collection[str] = ()) -> pd.DataFrame:
+    """Columns origin, destination and count, from such a list or from a matrix of homes by work.
+
+    Args:
+        areas: The codes of known areas, none of which is a total, whatever it is called.
+    """
     reading = Reading(source, setting)
-    flows = pd.concat([_flows(table) for table in read_tables(reading, _ends)])
+    known = set(areas)
+    flows = pd.concat([_flows(table, known) for table in read_tables(reading, _ends)])
     flows = flows[flows["count"] > 0]
     if flows.empty:
         raise reading.error("it has no count above 0. Give at least one.")
@@ -55,11 +62,17 @@ def _ends(table: Table) -> tuple[int, int] | None:
     raise table.lacks("origin")
 
 
-def _flows(table: Table) -> pd.DataFrame:
+def _flows(table: Table, areas: set[str]) -> pd.DataFrame:
+    def is_total(label: str) -> bool:
+        return label not in areas and w.is_total(label)
+
     ends = _ends(table)
-    table = table.without_totals(*(ends or [0]))
+    totals = np.any([where(table[i], is_total) for i in ends or [0]], axis=0)
+    if totals.all():
+        raise table.error("it has only totals. Add the rows that they sum.")
+    table = table.keep(~totals)
     if ends is None:
-        kept = 1 + np.flatnonzero(~where(table.headers[1:], w.is_total))
+        kept = 1 + np.flatnonzero(~where(table.headers[1:], is_total))
         rows, columns = np.repeat(range(len(table)), len(kept)), np.tile(kept, len(table))
         origins, destinations = table.cells[rows, 0], np.array(table.headers, object)[columns]
         table.reading.note("a matrix, with a row for each home area")

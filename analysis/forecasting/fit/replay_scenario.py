@@ -11,7 +11,6 @@ from scipy import signal
 from abm_covid.errors import InputError
 from abm_covid.interventions.voluntary import MEMORY_DAYS, recent_cases
 from abm_covid.population import get_population
-from abm_covid.population.districts import districts_of
 from abm_covid.scenario import Scenario
 from analysis.execution import Recipe
 from analysis.forecasting.fit import icu_shares
@@ -126,7 +125,7 @@ class Replay:
         shares = {}
         for _, district, _ in timeline.places():
             if district:
-                districts = districts_of(get_population(scenario.population), scenario.population)
+                districts = get_population(scenario.population).districts
                 people = districts.people
                 shares[district] = people[districts.index(district)] / people.sum()
         for lever, levels in means.items():

@@ -94,7 +94,7 @@ def test_the_built_in_state_commutes_as_far_as_the_census_says(settings, seed):
     commuting, km, workers = make_commuting(areas, settings("nsw")), [], []
     for home, place in enumerate(zip(areas.latitude, areas.longitude, strict=True)):
         km.append(1.3 * distance_km(*place, areas.latitude, areas.longitude))  # by road
-        workers.append(areas.population[home] * commuting(home))
+        workers.append(areas.population[home] * commuting(home)[1])
     km = np.array(km)
     workers = np.array(workers) * (km < 250)  # as the ABS counts everyday commutes
     assert np.average(km, weights=workers) == pytest.approx(16.3, abs=1)

@@ -39,7 +39,7 @@ def test_any_damage_is_refused_by_name(saved, name, damage):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "format version 2"), ({"layers": ["household"]}, "changed")],
+    [({"format_version": 3}, "format version 3"), ({"layers": ["household"]}, "changed")],
 )
 def test_a_newer_or_edited_index_is_refused(saved, change, message):
     index = saved / "population.json"

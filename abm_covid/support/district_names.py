@@ -13,7 +13,7 @@ _QUOTED = (
 )
 _NAME_IN_QUOTES = re.compile("|".join(_QUOTED))
 _AFTER_IN_OR_SLASH = re.compile(rf"(?:\sin\s|/)\s*+({_NAME_IN_QUOTES.pattern})")
-_PLAIN_NAME = re.compile(r"\w[\w'.-]*(?: [\w'.-]+)*")
+_PLAIN_NAME = re.compile(r"\w[\w'-]*\.?(?: [\w'-]+\.?)*")  # no dot inside, as in a file's name
 _WORDS_OF_A_PLAN = re.compile(r"\b(?:and|since|from|then|for|in)\b", re.I)
 _HIDDEN = "_"
 
