@@ -103,6 +103,9 @@ class LeverSet:
         count = len(districts.names) if districts else 0
         self._local_factors = np.ones((len(classes), count, len(state.places.names)))
         self._imposed: list[Any] = []
+        self._due: list[float] = [0] * len(classes)  # the day on which to look at each lever again
+        self._was_triggered = False
+        self._first_day = state.start_date.toordinal()
 
     @property
     def levers(self) -> Mapping[str, Lever]:
@@ -155,26 +158,36 @@ class LeverSet:
     def reconsider(self) -> None:
         """Have the next `impose` work out every effect again, under changed settings."""
         self._imposed = [math.nan] * len(self._levers)
+        self.timeline.changed.update(self._levers)
 
     def impose(self) -> int:
         """Put this morning's levels in force. Returns the day on which to do so again."""
-        until: float = MAX_DAYS
+        day = self._state.day
+        triggered = self._state.now.triggered[0]
+        if triggered != self._was_triggered:
+            self._was_triggered = triggered
+            self.timeline.changed.update(self._levers)
         for row, (name, lever) in enumerate(self._levers.items()):
-            level, _, next_change = lever._now()
-            setting: Any = level
-            if (districts := self._levers.districts) is not None:
-                levels = lever._levels_by_district()[0]
-                level = mean_level(levels, districts.people) if levels.any() else level and 0.0
-                setting = level, levels.tobytes()
-            if next_change < until:
-                until = next_change
-            asked_daily = level and name in self._own  # its answers may follow anything
-            if setting != self._imposed[row] or asked_daily:
-                self._impose(row, lever, level, None if districts is None else levels)
-                self._imposed[row] = setting
-            if asked_daily:
-                until = self._state.day + 1
-        return int(until)
+            if day >= self._due[row] or name in self.timeline.changed:
+                self.timeline.changed.discard(name)
+                self._due[row] = day  # until it has succeeded
+                self._due[row] = self._impose_if_new(row, lever, day, triggered)
+        return max(int(min(self._due)), day + 1)
+
+    def _impose_if_new(self, row: int, lever: Lever, day: int, triggered: bool) -> float:
+        """Put one lever's level in force. Returns the day on which to do so again."""
+        level, _, until = self.timeline.on(self._first_day + day, lever.name, triggered)
+        setting: Any = level
+        levels = None
+        if (districts := self._levers.districts) is not None:
+            levels = lever._levels_by_district()[0]
+            level = mean_level(levels, districts.people) if levels.any() else level and 0.0
+            setting = level, levels.tobytes()
+        asked_daily = level and lever.name in self._own  # its answers may follow anything
+        if setting != self._imposed[row] or asked_daily:
+            self._impose(row, lever, level, levels)
+            self._imposed[row] = setting
+        return day if asked_daily else min(until - self._first_day, MAX_DAYS)
 
     def charge(self, cost: float, name: str | None) -> None:
         """Add a cost to today's, under a lever's name or under none."""
@@ -222,7 +235,11 @@ class LeverSet:
         if level and lever.name not in state.table.levers:
             state.table.show(state.table.levers | {lever.name: row})
         if levels is None:
-            state.levers.daily_cost[row], factors = self._effects(lever, level)
+            lever._level_asked = level  # or each of its answers would look the level up again
+            try:
+                state.levers.daily_cost[row], factors = self._effects(lever, level)
+            finally:
+                del lever._level_asked
             if factors is not None and row in self._picking:
                 state.arrays.picked_contact[row] = factors
             elif factors is not None:

@@ -92,8 +92,11 @@ class Lever:
 
     @level.setter
     def level(self, level: Level) -> None:
+        is_sound = type(level) is float and 0 <= level <= self.maximum
+        if is_sound and self._timeline.put_if_uniform(self.name, level):
+            return  # the quick way, which a policy takes for every lever in every week
         steps = self._read(level, self.name)
-        if self._timeline.districts(self.name) and self._outbreak.day:
+        if self._outbreak.day:
             # A number is today's entry. Dates bring their own, but must not revive a district's
             # level that the entries which they replace had ended.
             since: float = self._today

@@ -13,6 +13,7 @@ from abm_covid.population.places import Places
 from abm_covid.support.district_names import folded
 
 MOST_WITH_LEVELS = 2**16  # the kernel keeps a person's district in 16 bits
+_MOST_IN_A_TABLE = 500  # assumed: a table of all their pairs takes 2 MB, and is the quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,23 +81,31 @@ class Districts:
         return both
 
     def among_colleagues(self, rates: np.ndarray) -> np.ndarray:
-        """By district: the sum of the others' `rates`, each by its share of a worker's colleagues.
-
-        It goes by way of the workplaces, as a table of districts by districts grows as a square.
-        """
-        staff, by_district, all_met, own_met = self._colleagues
-        from_others = by_district @ (staff @ rates) - own_met * rates
-        return from_others.clip(0) / all_met.clip(1)
+        """By district: the others' `rates`, summed by their shares of a worker's colleagues."""
+        if len(self.names) <= _MOST_IN_A_TABLE:
+            return self._shares_of_colleagues @ rates
+        # A table of districts by districts grows as a square, so go by way of the workplaces.
+        staff = self._staff
+        all_pairs, own_pairs = self._pairs_of_colleagues
+        from_others = staff.T @ (staff @ rates) - own_pairs * rates
+        return from_others.clip(0) / all_pairs.clip(1)
 
     @functools.cached_property
-    def _colleagues(self) -> tuple[Any, Any, np.ndarray, np.ndarray]:
-        """Workers by [workplace, district], and the reverse; then the pairs of colleagues.
+    def _shares_of_colleagues(self) -> np.ndarray:
+        """By [district, other]: the share of a worker's colleagues who live in the other."""
+        pairs = (self._staff.T @ self._staff).toarray(order="C")
+        shares = pairs / pairs.sum(axis=1, keepdims=True).clip(1)
+        return shares - np.diag(np.diag(shares))
 
-        Those are counted for each district's workers: all their pairs, and those within it.
-        """
-        staff = self._members("workplace")
-        by_district = staff.T.tocsr()
-        return staff, by_district, by_district @ staff.sum(axis=1), staff.power(2).sum(axis=0)
+    @functools.cached_property
+    def _pairs_of_colleagues(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each district's workers: all their pairs with colleagues, and those within it."""
+        staff = self._staff
+        return staff.T @ np.ravel(staff.sum(axis=1)), np.ravel(staff.power(2).sum(axis=0))
+
+    @functools.cached_property
+    def _staff(self) -> Any:
+        return self._members("workplace")
 
     def _members(self, layer: str) -> Any:
         """A sparse table of a layer's people, by [group, district where they live]."""

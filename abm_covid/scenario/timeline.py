@@ -68,18 +68,23 @@ class Steps(NamedTuple):
 
         Before the first entry, the level is None.
         """
+        if self.after_trigger:
+            return THROUGHOUT, self.levels[0] if triggered else None, math.inf
         begun = bisect.bisect(self.days, day)
         until = self.days[begun] if begun < len(self.days) else math.inf
-        if not begun or (self.after_trigger and not triggered):
+        if not begun:
             return -math.inf, None, until
         return self.days[begun - 1], self.levels[begun - 1], until
 
 
-_NO_STEPS = Steps((), (), 0.0)
+_NO_STEPS = Steps((), (), {})
 
 
 class Timeline:
     """The levels of every lever, in every district, over time.
+
+    Attributes:
+        changed: The levers whose entries have changed, since whoever plays them last cleared it.
 
     Raises:
         ValueError: If two entries give one lever two levels, in one place and on one day.
@@ -87,6 +92,7 @@ class Timeline:
 
     def __init__(self, entries: Iterable[Entry] = ()) -> None:
         self._steps: dict[str, dict[str, Steps]] = {}  # by lever, then by district
+        self.changed: set[str] = set()
         gathered: dict[tuple[str, str], dict[int, Any]] = {}
         for entry in entries:
             levels = gathered.setdefault((entry.lever, entry.district), {})
@@ -124,10 +130,22 @@ class Timeline:
     def put(self, lever: str, district: str, steps: Steps) -> None:
         """Replace the entries of one lever in one place."""
         self._steps.setdefault(lever, {})[district] = steps
+        self.changed.add(lever)
+
+    def put_if_uniform(self, lever: str, level: Any) -> bool:
+        """Give a lever one level without a date, unless a district has its own. Says if it did."""
+        by_district = self._steps.get(lever, {})
+        if len(by_district) != 1 or EVERYWHERE not in by_district:
+            return False
+        if by_district[EVERYWHERE].given != level:
+            by_district[EVERYWHERE] = Steps((THROUGHOUT,), (level,), level, True)
+            self.changed.add(lever)
+        return True
 
     def remove(self, lever: str, district: str) -> None:
         """Drop the entries of one lever in one place, if it has any."""
         self._steps.get(lever, {}).pop(district, None)
+        self.changed.add(lever)
 
     def update(self, other: "Timeline") -> None:
         """For each lever and district that another timeline names, take that one's entries."""
@@ -159,7 +177,8 @@ class Timeline:
         for district, steps in by_district.items():
             if district:
                 since, level, next_entry = steps.on(day, triggered)
-                until = min(until, next_entry)
+                if next_entry < until:
+                    until = next_entry
                 if level is not None and (since >= usual_since or steps.is_held):
                     own[district] = level
         return usual, own, until

@@ -90,15 +90,16 @@ def read_steps(given: Any, start: date, key: str) -> Steps:
 
 def require_levels(steps: Steps, key: str, maximum: float) -> Steps:
     """The entries with each level as a float, if all are from 0 to the lever's `maximum`."""
+    are_floats = True
     for level in steps.levels:
-        is_number = type(level) is float or isinstance(level, numbers.Real)
+        are_floats = are_floats and type(level) is float
+        is_number = are_floats or isinstance(level, numbers.Real)
         if not is_number or not 0 <= float(level) <= maximum:
             advice = ", or raise its levers.maximum" if maximum < 1 else ""
             raise InputError(
                 f"{called(key)} is {level!r}; give a share from 0 to {maximum:g}{advice}."
             )
-    levels = list(map(float, steps.levels))
-    return Steps(steps.days, levels, steps.given, steps.after_trigger, steps.is_held)
+    return steps if are_floats else steps._replace(levels=list(map(float, steps.levels)))
 
 
 def called(key: str) -> str:

@@ -110,7 +110,11 @@ def test_a_saved_run_does_not_go_on_in_other_districts(areas, tmp_path):
         EpidemicModel.load(tmp_path / "run.zip")
 
 
-def test_rates_among_colleagues_are_those_counted_pair_by_pair(build, areas, group_of):
+@pytest.mark.parametrize("most", [0, 3])
+def test_rates_among_colleagues_are_those_counted_pair_by_pair(
+    build, areas, group_of, monkeypatch, most
+):
+    monkeypatch.setattr(districts, "_MOST_IN_A_TABLE", most)
     population = build(size=600, areas=areas({}))
     workplace = group_of(population, "workplace")
     home = population.districts.of_person[workplace >= 0]
