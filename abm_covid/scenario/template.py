@@ -96,7 +96,7 @@ Settings come in layers, and the later one wins: the defaults, the base, the
 - A value also displaces an earlier layer's distribution under `[uncertainty]`. To keep one, give
   both in the same layer. `disease.kappa` and `disease.r0` displace each other.
 - In a file, a table adds to the earlier one. These replace it: a table by age, the vaccines, the
-  contact matrices, `levers.past`, and a whole distribution. `--set` replaces any table that it names.
+  contact matrices, `levers.past`, and a whole distribution. `--set` replaces the table it names.
 - GDP scales the prices that you have not set, in a draw too. The WTP is the same in every draw.
 - The report and `manifest.json` say which layer set each value, and on what evidence.
 

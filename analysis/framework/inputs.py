@@ -17,7 +17,7 @@ from abm_covid.scenario import Scenario, toml
 from abm_covid.scenario.borrowed import borrowed_from_delta
 from abm_covid.scenario.built_in import BUILT_IN
 from abm_covid.scenario.fields import flatten
-from abm_covid.scenario.measures import read_past
+from abm_covid.scenario.timeline_parsers import read_past
 from analysis.execution import Recipe
 from analysis.execution.inputs import check_inputs
 from analysis.framework import options
@@ -89,7 +89,7 @@ def is_stated(key: str, scenario: str | Path | Scenario, common: Common) -> bool
 def input_warnings(scenario: Scenario, before: date | None = None) -> list[str]:
     """Warnings on the scenario and its tables, which it reads again, with counts up to `before`."""
     settings = scenario.population
-    readers = {"areas": areas.read_areas, "commuting": commuting.read_commuting}
+    readers: dict[str, Any] = {"areas": areas.read_areas, "commuting": commuting.read_commuting}
     with collecting() as found:
         if not settings.file:
             read_census(settings)
