@@ -23,7 +23,7 @@ from abm_covid.observation import (
 from abm_covid.population.districts import indexes_of
 from abm_covid.scenario.measures import split_key
 from abm_covid.scenario.timeline_parsers import Level
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 
 if TYPE_CHECKING:
     from abm_covid.model import EpidemicModel
@@ -156,7 +156,7 @@ class Decisions:
         if not (per_person and model.triggered):
             return {}
         discount = math.exp(-discount_per_year(model.config.economics) * model.day / DAYS_PER_YEAR)
-        whole_level = discount * per_person * components_of(model).residents
+        whole_level = discount * per_person * residents_of(model)
         return {name: whole_level * change for name, change in moved.items()}
 
     def _set_locally(self, name: str, levels: np.ndarray) -> float:

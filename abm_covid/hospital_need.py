@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from abm_covid.bridge.patients import patients_of
 from abm_covid.engine.columns import NEVER
 from abm_covid.support.internals import components_of
 
@@ -18,18 +19,17 @@ def daily_need(model: Any) -> dict[str, np.ndarray]:
 
     The names end in `_needed`. The model must have `care.enabled`.
     """
-    state = components_of(model).state
-    stays = state.arrays.stays[: len(state.log)]
+    patients = patients_of(components_of(model).state)
+    is_critical = patients.icu_step != NEVER
 
-    def by_day(steps: np.ndarray) -> np.ndarray:
-        return np.bincount(steps // _STEPS_PER_DAY, minlength=model.day)[: model.day]
+    def by_day(steps: np.ndarray, chosen: Any = slice(None)) -> np.ndarray:
+        days = steps[chosen] // _STEPS_PER_DAY
+        return np.bincount(days, patients.people[chosen], model.day)[: model.day].astype(int)
 
-    def in_bed(start: str) -> np.ndarray:
-        patients = stays[stays[start] != NEVER]
-        return np.cumsum(by_day(patients[start]) - by_day(patients["end_step"]))
-
+    admissions = by_day(patients.ward_step)
+    into_icu = by_day(patients.icu_step, is_critical)
     return {
-        "admissions_needed": by_day(stays["ward_step"][stays["ward_step"] != NEVER]),
-        "hospital_needed": in_bed("ward_step"),
-        "icu_needed": in_bed("icu_step"),
+        "admissions_needed": admissions,
+        "hospital_needed": np.cumsum(admissions - by_day(patients.end_step)),
+        "icu_needed": np.cumsum(into_icu - by_day(patients.end_step, is_critical)),
     }

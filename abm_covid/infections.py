@@ -41,6 +41,8 @@ class InfectionLog:
         `detected_day` is NaN until detection. `symptomatic` and `dalys` are settled at infection,
         so they tell of what is still to come. With care on there are also `admitted_day`,
         `icu_day` and `discharged_day` (alive or dead), NaN until they happen, and `turned_away`.
+        With `population.agents`, a row is an agent's: `people` is how many it counts as, and its
+        DALYs are theirs.
         """
         state = self._outbreak
         everything, step = state.log, state.now.step[0]
@@ -79,6 +81,8 @@ class InfectionLog:
             },
             index=pd.RangeIndex(start, len(everything), name="infection"),
         )
+        if state.is_sample:
+            frame["people"] = state.people_infected[start:]
         if not state.has_care:
             return frame
         stays = state.arrays.stays[start : len(everything)]
@@ -110,13 +114,15 @@ class InfectionLog:
             raise InputError(f"window_days is {window_days!r}; give a whole number, 1 or more.")
         frame = self.to_dataframe()
         sources = frame["source"].dropna().to_numpy(int)
-        frame["offspring"] = np.bincount(sources, minlength=len(frame))
+        frame["people"] = people = self._outbreak.people_infected.astype(int)
+        frame["offspring"] = np.bincount(sources, people[frame["source"].notna()], len(frame))
         windows = (frame["day"] // window_days * window_days).astype(int)
         closed = (windows + window_days <= self._outbreak.day) | self._outbreak.now.over[0]
         frame["complete"] = closed & (frame["outcome"] != "ongoing")
-        return frame.groupby(windows).agg(
-            infections=("offspring", "size"), rt=("offspring", "mean"), complete=("complete", "all")
+        table = frame.groupby(windows).agg(
+            infections=("people", "sum"), rt=("offspring", "sum"), complete=("complete", "all")
         )
+        return table.assign(rt=table["rt"] / table["infections"])
 
     def attack_rates(
         self, by: Literal["age", "context"] = "age", age_bands: Sequence[int] = PAPER_AGE_BANDS
@@ -142,8 +148,16 @@ class InfectionLog:
             raise InputError(f'attack_rates(by={by!r}): choose "age" or "context".')
         persons = frame.groupby(by, observed=False)["person"]
         table = pd.DataFrame({"people": people, "infected": persons.nunique()})
+        infections = persons.size()
+        if self._outbreak.is_sample:  # an agent's infections may be different people's
+            is_first = self._outbreak.log["previous"] < 0
+            infections = frame.groupby(by, observed=False)["people"].sum()
+            table["infected"] = frame[is_first].groupby(by, observed=False)["people"].sum()
+            table["people"] = (
+                (table["people"] * self._outbreak.people_per_agent).round().astype(int)
+            )
         table["attack_rate"] = table["infected"] / table["people"]
-        table["share_of_infections"] = persons.size() / max(len(frame), 1)
+        table["share_of_infections"] = infections / max(infections.sum(), 1)
         return table
 
     def spread(self, up_to: float = EARLY_SHARE) -> Spread:
@@ -155,4 +169,9 @@ class InfectionLog:
         """
         if not isinstance(up_to, numbers.Real) or not 0 < up_to <= 1:
             raise InputError(f"up_to is {up_to!r}; give a share above 0 and up to 1, as in 0.05.")
+        if self._outbreak.is_sample:
+            raise InputError(
+                "A sample does not show how many each case infects. Measure the spread without "
+                "population.agents, in a smaller population.size."
+            )
         return measure_spread(self._outbreak, float(up_to))

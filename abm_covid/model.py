@@ -31,6 +31,7 @@ from abm_covid.scenario import Scenario
 from abm_covid.scenario.scenario import Changes
 from abm_covid.scenario.timeline_parsers import Level, When, day_of
 from abm_covid.steering import ContactSteering
+from abm_covid.support.internals import residents_of
 from abm_covid.support.subclassing import blamed_on, overrides, shadowable_property, step_each
 
 if TYPE_CHECKING:
@@ -203,6 +204,15 @@ class EpidemicModel(SaveableModel):
         """The contact factor, and the means of following a history of infections."""
         return ContactSteering(self._state, self.run_days)
 
+    @shadowable_property
+    def people_per_agent(self) -> float:
+        """1, unless `population.agents` makes the agents a sample.
+
+        Totals, tables and observations count people. `population`, `people` and `everyone` are the
+        agents, and the costs that your classes charge for them are multiplied by this.
+        """
+        return self._state.people_per_agent
+
     @property
     def sd_level(self) -> Level:
         """The share of people who distance.
@@ -311,7 +321,7 @@ class EpidemicModel(SaveableModel):
 
     def __repr__(self) -> str:
         return (
-            f"<{type(self).__name__} {self.config.name!r}: {self.population.size:,} people, seed "
+            f"<{type(self).__name__} {self.config.name!r}: {residents_of(self):,} people, seed "
             f"{self.seed}, day {self.day} ({self.date}), {self.prevalence:,} infected>"
         )
 

@@ -128,11 +128,14 @@ def observe(
 
 def observe_districts(model: Any, levels: Mapping[str, np.ndarray]) -> DistrictCounts:
     """This morning's counts by district, beside last week's `levels`."""
-    districts, log = components_of(model).districts, components_of(model).state.log
-    seen = log.take(np.flatnonzero(log["detected_step"] < 2 * model.day))
+    districts = components_of(model).districts
+    state = components_of(model).state
+    rows = np.flatnonzero(state.log["detected_step"] < 2 * model.day)
+    seen = state.log.take(rows)
     weeks_ago = np.minimum((model.day - 1 - (seen["detected_step"] >> 1)) // WEEK_DAYS, MONTH_WEEKS)
     cells = weeks_ago.astype(int) * len(districts.names) + districts.of_person.take(seen["person"])
-    weeks = np.bincount(cells, minlength=(MONTH_WEEKS + 1) * len(districts.names))
+    people = state.people_infected[rows] if state.is_sample else None
+    weeks = np.bincount(cells, people, (MONTH_WEEKS + 1) * len(districts.names)).astype(int)
     return district_counts(districts, weeks.reshape(MONTH_WEEKS + 1, -1), levels)
 
 

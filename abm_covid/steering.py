@@ -1,13 +1,24 @@
 """Conditioning a model on past incidence, and scaling its contact rate afterwards."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from abm_covid.bridge.patients import Patients, patients_of
 from abm_covid.bridge.state import OutbreakState
 from abm_covid.engine.columns import ADMISSION, FATALITY, INTENSIVE_CARE, NEVER, NOBODY, STEERED_DAY
+from abm_covid.engine.ledger import COLUMN
 from abm_covid.errors import InputError
+
+
+class Events(NamedTuple):
+    """Events of one kind: the day of each one's infection, the days since, and how many people."""
+
+    day: np.ndarray
+    lag_days: np.ndarray
+    people: np.ndarray
 
 
 class ContactSteering:
@@ -53,13 +64,13 @@ class ContactSteering:
 
     def incidence(self) -> np.ndarray:
         """Each day's infections so far."""
-        today = self._outbreak.day
-        return np.bincount(self._outbreak.log["step"] >> 1, minlength=today)[:today]
+        return self._outbreak.arrays.ledger[: self._outbreak.day, COLUMN.incidence].astype(int)
 
     def potential(self) -> np.ndarray:
         """For each day so far, the local infections to expect at a contact factor of 1."""
         log, today, plan = self._outbreak.log, self._outbreak.day, self._outbreak.arrays.steering
-        local = np.bincount(log["step"] >> 1, log["source"] != NOBODY, today)[:today]
+        people = self._outbreak.people_infected * (log["source"] != NOBODY)
+        local = np.bincount(log["step"] >> 1, people, today)[:today]
         if not len(plan):
             return local
         days = plan[np.arange(today).clip(max=len(plan) - 1)]
@@ -70,7 +81,7 @@ class ContactSteering:
         """Each infection's `day`, whether it is `symptomatic`, and the days from it to each event.
 
         Events still to come are included, and beds are those needed. -1 is never. `generation`
-        counts back, to the infector's infection.
+        counts back, to the infector's infection. `people` is how many each infection counts as.
         """
         arrays, log = self._outbreak.arrays, self._outbreak.log
         day, never = log["step"].astype(int) >> 1, np.full(len(log), NEVER)
@@ -90,10 +101,46 @@ class ContactSteering:
         }
         return {
             "day": day,
+            "people": self._outbreak.people_infected.copy(),
             "symptomatic": log["symptomatic"].copy(),
             "generation": np.where(log["source"] == NOBODY, -1, day - day[log["source"]]),
             **{name: np.where(at == NEVER, -1, (at >> 1) - day) for name, at in steps.items()},
         }
+
+    def _events(self) -> dict[str, Events]:
+        """`courses` as counts of people, by the same names.
+
+        In a sample, few agents die or need a bed, so these are the patients among all the people,
+        and the deaths that are expected of them.
+        """
+        state, courses = self._outbreak, self.courses()
+        day, people = courses.pop("day"), courses.pop("people")
+        del courses["symptomatic"]
+        found = {
+            name: Events(day[lags >= 0], lags[lags >= 0], people[lags >= 0])
+            for name, lags in courses.items()
+        }
+        if not state.is_sample:
+            return found
+
+        def events(rows: np.ndarray, steps: np.ndarray, counts: np.ndarray) -> Events:
+            return Events(day[rows], (steps >> 1) - day[rows], counts)
+
+        rows, groups = np.arange(len(day)), state.arrays.weights[: len(day)]
+        ended = (
+            state.log["step"] + state.arrays.biology.variants["removal_steps"][state.log["variant"]]
+        )
+        if state.has_care:
+            # As for a patient picked at random. The row's number stands in for the lot.
+            is_critical = rows % groups["patients"].clip(1) < groups["critical"]
+            ended = np.where(is_critical, groups["icu_end"], groups["ward_end"])
+            everyone = patients_of(state)
+            critical = Patients(*(field[everyone.icu_step != NEVER] for field in everyone))
+            found["admitted"] = events(everyone.infection, everyone.ward_step, everyone.people)
+            found["left_hospital"] = events(everyone.infection, everyone.end_step, everyone.people)
+            found["entered_icu"] = events(critical.infection, critical.icu_step, critical.people)
+            found["left_icu"] = events(critical.infection, critical.end_step, critical.people)
+        return found | {"died": events(rows, ended, groups["expected_deaths"])}
 
     def _plan(self, wanted: np.ndarray, factors: np.ndarray | float) -> None:
         outbreak, today = self._outbreak, self._outbreak.day

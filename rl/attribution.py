@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from abm_covid.bridge.patients import patients_of
 from abm_covid.engine.ledger import COLUMN, COST_COLUMN, OTHER_COST
 from abm_covid.interventions import Lever
 from abm_covid.observation import WEEK_DAYS
@@ -58,7 +59,7 @@ def losses(episode: Episode) -> np.ndarray:
             per_payer = (weekly / covered.clip(1e-12)) @ levels
             cost += payers * per_payer[districts.of_community, None]
     if care := spent[:, COLUMN.care_cost].sum():
-        prices = tally(log["person"], _price_of_stays(model, start, end))
+        prices = tally(*_price_of_stays(model, start, end))
         prices = prices if prices.any() else people(population, districts)
         cost += care * prices / prices.sum()
     if other := spent[:, OTHER_COST].sum():
@@ -79,16 +80,15 @@ def _tally(population: Population, districts: Districts, rows: Any, amounts: Any
     return np.bincount(cells, amounts, count * BANDS).astype(float).reshape(count, BANDS)
 
 
-def _price_of_stays(model: Any, first_day: int, end_day: int) -> np.ndarray:
-    """For each infection, the price of its days in a bed between those two mornings."""
-    stays, care = (
-        components_of(model).state.arrays.stays[: len(components_of(model).state.log)],
-        model.config.care,
-    )
-    ward, icu, end = (
-        (stays[f"{name}_step"] / 2).clip(first_day, end_day) for name in ("ward", "icu", "end")
-    )
-    in_icu = stays["had_icu"] * (end - icu)
-    return (
-        care.ward_day_cost * stays["had_ward"] * (end - ward - in_icu) + care.icu_day_cost * in_icu
-    )
+def _price_of_stays(model: Any, first_day: int, end_day: int) -> tuple[np.ndarray, np.ndarray]:
+    """The agents who were patients, and the price of their days in a bed between two mornings."""
+    state = components_of(model).state
+    care = model.config.care
+    patients = patients_of(state)
+    steps = (patients.ward_step, patients.icu_step, patients.end_step)
+    ward, icu, end = ((step / 2).clip(first_day, end_day) for step in steps)
+    moved_on = patients.had_ward * patients.had_icu / patients.people
+    ward_days = patients.had_ward * (end - ward) - moved_on * (end - icu)
+    icu_days = patients.had_icu * (end - icu)
+    price = care.ward_day_cost * ward_days + care.icu_day_cost * icu_days
+    return state.log["person"][patients.infection], price

@@ -13,7 +13,7 @@ import abm_covid
 from abm_covid import InputError, Scenario, defaults
 from abm_covid.decisions import Answer, maxima
 from abm_covid.observation import OwnObservation, name_of
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 from abm_covid.support.subclassing import class_names
 from rl import attribution
 from rl.episodes import Episode, Reward, Start, Week, loss_of, note_replaced_schedule
@@ -98,7 +98,7 @@ class _OutbreakEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         fields = {
             "sd_max": self.sd_max,
             "wtp": self.wtp,
-            "population": self.model.population.size,
+            "population": residents_of(self.model),
             "weeks": self.scenario.episode.weeks,
             "training": training,
             "inputs": getattr(self, "inputs", None),
@@ -174,7 +174,7 @@ class SocialDistancingEnv(_OutbreakEnv):
 
     def _observe(self, episode: Episode, info: dict[str, Any]) -> Seen:
         seen, weeks = episode.observation, self.scenario.episode.weeks
-        return features(seen, self.model.population.size, weeks), info | {"observation": seen}
+        return features(seen, residents_of(self.model), weeks), info | {"observation": seen}
 
 
 class LeversEnv(_OutbreakEnv):
@@ -245,7 +245,7 @@ class LeversEnv(_OutbreakEnv):
         return Episode(self.model, seed, self.start, own_observation=own, reward=reward)
 
     def _observe(self, episode: Episode, info: dict[str, Any]) -> Seen:
-        seen, size = episode.observation, self.model.population.size
+        seen, size = episode.observation, residents_of(self.model)
         observation = self.inputs.features(seen, size, self.scenario.episode.weeks)
         return observation, info | {"observation": seen}
 

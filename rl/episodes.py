@@ -14,7 +14,7 @@ from abm_covid.economics import counted_dalys, net_health_benefit
 from abm_covid.errors import SubclassError
 from abm_covid.observation import WEEK_DAYS, Observation, OwnObservation, called, name_of
 from abm_covid.scenario.measures import split_key
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 from rl.policies.agents import AgentPolicy, is_agent
 from rl.policies.base import PolicyLike, begin, decide, own_observation_of
 from rl.policies.rules import NoMeasures
@@ -194,7 +194,7 @@ def played(
     episode = Episode(model, seed, start, own_observation=own, reward=reward, reference=reference)
     if isinstance(policy, AgentPolicy):
         policy.fit(model, episode.observation)
-    begin(policy, seed, model.population.size)
+    begin(policy, seed, residents_of(model))
     observations, weeks = [episode.observation], []
     while not episode.done:
         weeks.append(episode.advance(decide(policy, episode.observation)))

@@ -12,7 +12,7 @@ import abm_covid
 from abm_covid import InputError, Lever, Scenario, defaults
 from abm_covid.decisions import capped, maxima
 from abm_covid.observation import OwnObservation
-from abm_covid.population import population_size
+from abm_covid.population import agent_count, population_size
 from abm_covid.support.internals import components_of
 from rl.environment import DistrictsEnv, LeversEnv, SocialDistancingEnv
 from rl.episodes import Reward, Start
@@ -111,7 +111,7 @@ class DecisionProblem:
         wtps = wtps or list(
             map(scenario.economics.local, _PAPER_WTPS if has_grid else [defaults.WTP])
         )
-        size = population_size(scenario.population)
+        size = agent_count(scenario.population)
         return cls(
             scenario=scenario,
             model_options=MappingProxyType(dict(model_options)),
@@ -135,6 +135,11 @@ class DecisionProblem:
     def population_size(self) -> int:
         """The number of people, without building them."""
         return population_size(self.scenario.population)
+
+    @property
+    def agent_count(self) -> int:
+        """How many are simulated when policies are compared."""
+        return agent_count(self.scenario.population)
 
     def maxima(self, cell: Cell) -> dict[str, float]:
         """The highest level that a policy may set in a cell, by lever."""

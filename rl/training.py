@@ -118,8 +118,9 @@ def learn(
     record |= {"draw_parameters": bool(problem.training_scenario.uncertainty)} | _described(problem)
     # Rewards leave out the run without measures: no action changes it, and it would swamp the
     # small differences between good policies. The training curve gets its mean back.
+    agents = problem.agent_count
     runs = max(
-        null_runs(size), ranking_runs(episodes, size, True) * bool(record["draw_parameters"])
+        null_runs(agents), ranking_runs(episodes, agents, True) * bool(record["draw_parameters"])
     )
     null_loss, null_seeds = 0.0, range(first_seed, first_seed + runs)
     if settings == "tuned" or problem.uses_ladder:

@@ -41,7 +41,7 @@ def tune_rule(
     """
     episodes = problem.budget.episodes
     if kind == "single":
-        episodes = single_lever_episodes(episodes, problem.population_size)
+        episodes = single_lever_episodes(episodes, problem.agent_count)
     report = _reporter(progress, 1.3 * episodes)
     with episode_runner(problem.levers_environment(cell), seed, threads, report, threads) as runner:
         return SEARCHES[kind](runner, episodes)

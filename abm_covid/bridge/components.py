@@ -1,5 +1,6 @@
 """Building a model's components and wiring them together."""
 
+import functools
 import logging
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -20,7 +21,7 @@ from abm_covid.disease import natural_history, tables
 from abm_covid.engine.columns import COMPLIANCE
 from abm_covid.errors import InputError
 from abm_covid.interventions import Restriction, restrictions
-from abm_covid.population import get_population, population_size
+from abm_covid.population import districts_of, get_population, population_size
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import STRENGTH_KEYS, never_ordered
 from abm_covid.scenario.timeline_parsers import Level
@@ -47,6 +48,15 @@ CHANGEABLE = (
     "care.icu_beds",
 )
 _CHANGEABLE_TABLES = ("uncertainty", "detection.factor_by_age.")  # a change names their entries
+
+
+@functools.cache
+def _warn_of_a_sample() -> None:
+    log.warning(
+        "Warning: with population.agents, your classes see agents, but the model's totals are "
+        "people. `model.population.size` counts agents, and your costs are multiplied by "
+        "`model.people_per_agent`. An agent may be infected as a stand-in, and later be as before."
+    )
 
 
 class Components:
@@ -84,6 +94,8 @@ class Components:
                 " or ".join(unasked),
                 unasked[0],
             )
+        if self.residents > population.size and self.has_users_classes:
+            _warn_of_a_sample()
         snapshots.free_dead_models(assembly.BYTES_USED_PER_PERSON * population.size)
         kappas = variant_kappas(scenario, self.variants, population, places, plugins.contexts)
         arrays = assembly.assemble(
@@ -104,7 +116,7 @@ class Components:
         )
         self.districts: Any = None
         if scenario.levers.by_district:
-            self.districts = population.districts
+            self.districts = districts_of(scenario.population)
         self.levers = LeverSet(state, plugins, scenario, levels, self.districts)
         self.restrictions = [Restriction(state, name) for name in restrictions.NAMES]
         self.registry = AgentRegistry(

@@ -198,15 +198,16 @@ class LeverSet:
                 f"charge: there is no lever {name!r}. Choose from {', '.join(self._levers)}."
             )
         table = self._state.table
+        cost = float(cost) * self._state.people_per_agent
         if name is None:
             if not table.has_other_cost:
                 table.show(table.levers, other_cost=True)
-            self._state.charge(OTHER_COST, float(cost))
+            self._state.charge(OTHER_COST, cost)
             return
         row = self._levers[name]._row
         if row != DISTANCING_LEVER and name not in table.levers:
             table.show(table.levers | {name: row})
-        self._state.charge(COST_COLUMN[row], float(cost))
+        self._state.charge(COST_COLUMN[row], cost)
 
     def pick_people(self) -> None:
         """Tell the kernel each lever's `people_affected` today. Call it after `impose`."""

@@ -8,7 +8,7 @@ from abm_covid.engine import keyed
 from abm_covid.engine.columns import NO_BED, Outbreak
 from abm_covid.engine.compiling import compiled, entry, inlined
 from abm_covid.engine.ledger import COLUMN, Burden
-from abm_covid.engine.sampling import people_in
+from abm_covid.engine.sampling import is_sampled, people_in
 
 
 @inlined
@@ -54,6 +54,8 @@ def book_losses(outbreak: Outbreak, index: int, expected: Burden, drawn: Burden)
         expected_dalys += expected[part] * dalys_per[part]
         yld += drawn[part] * dalys_per[part] if part else 0.0
     yll, yld, day = weight * drawn.deaths * dalys_per[0], weight * yld, now.step >> 1
+    if is_sampled(outbreak):
+        outbreak.weights[index].expected_deaths += expected.deaths * people_in(outbreak, index)
     infection.dalys += yll + yld
     infection.expected_dalys += weight * expected_dalys
     ledger[day, COLUMN.yll] += yll

@@ -136,6 +136,7 @@ HELD = _row(infection="i4", until="i4")  # a stand-in's row of the log, and the 
 # Each row of the log has one of these.
 WEIGHT = _row(
     weight="f8",
+    expected_deaths="f8",  # of its people
     people="i4",  # what it counts as: the weight, rounded by lot
     patients="i4",  # of those, all who need a bed; those of them who need ICU too
     critical="i4",

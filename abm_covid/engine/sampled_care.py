@@ -33,12 +33,12 @@ def book_patients(outbreak: Outbreak, index: int, admitted: float, to_icu: float
     group.patients = others + (own.ward_step != NEVER)
     group.critical = _binomial(others, to_icu, keyed.next_key(key)) + (own.icu_step != NEVER)
     group.admitted = group.critical_admitted = group.in_icu = 0
-    if not group.patients:
-        return
     last_step = len(outbreak.calendar) - 5  # the ledger keeps two days beyond the last one booked
     ward_step, icu_step, ward_end, icu_end = stay_steps(outbreak, infection)
     group.ward_step, group.ward_end = min(ward_step, last_step), min(ward_end, last_step)
     group.icu_step, group.icu_end = min(icu_step, last_step), min(icu_end, last_step)
+    if not group.patients:
+        return
     now.last_booked_day = max(now.last_booked_day, group.ward_end >> 1)
     _list_arrival(outbreak, index, group.ward_step, WARD)
     if group.critical:

@@ -89,7 +89,7 @@ def weigh(outbreak: Outbreak, index: int, exposure: np.record) -> None:
     sample, weighed = outbreak.sample[0], outbreak.weights[index]
     weighed.weight = weight_of(outbreak, exposure)
     weighed.people = people_exposed(outbreak, exposure)
-    weighed.is_freed = False
+    weighed.is_freed, weighed.expected_deaths = False, 0.0
     sample.prevalence += weighed.people
     sample.susceptible -= outbreak.log[index].previous == NOBODY
     sample.surplus += 1.0 - weighed.weight / sample.full_weight

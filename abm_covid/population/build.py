@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from abm_covid.population import sample
 from abm_covid.population.apportionment import (
     apportion,
     parts_near,
@@ -34,7 +35,7 @@ def build_population(settings: PopulationSettings) -> Population:
     # A stream for each part, so that changing the schools, say, leaves the rest as it was.
     map_rng, home_rng, work_rng, school_rng = np.random.default_rng(settings.seed).spawn(4)
     table = read_people_table(settings)
-    size = settings.size if table is None else len(table.age)
+    size = sample.stated_size(settings) if table is None else len(table.age)
     require_memory(size * PEAK_BYTES_PER_PERSON, f"a population of {size:,}")
     census = read_census(settings)
     settings = settings.model_copy(update={"size": size})

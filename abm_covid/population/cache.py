@@ -6,10 +6,11 @@ from collections.abc import Hashable
 from dataclasses import replace
 from pathlib import Path
 
+from abm_covid.errors import InputError
 from abm_covid.inputs.reading import collecting
-from abm_covid.population import storage
+from abm_covid.population import sample, storage
 from abm_covid.population.build import build_population
-from abm_covid.population.countries import total_people
+from abm_covid.population.districts import Districts
 from abm_covid.population.geography import areas_from, areas_table
 from abm_covid.population.population import Population
 from abm_covid.population.provenance import require_agreement, sources_of
@@ -21,48 +22,51 @@ log = logging.getLogger("abm_covid.population")
 KEPT_POPULATIONS = 8
 KEPT_PEOPLE = 1_000_000
 
-DEFAULT_AGENTS = 100_000
-_MOST_WITHOUT_A_SAMPLE = 500_000
-
 _kept: dict[Hashable, Population] = {}  # the least recently used comes first
 _lock = threading.Lock()
 
 
 def get_population(settings: PopulationSettings) -> Population:
-    """Load `settings.file`, or build the population. Callers share it, and it is read-only."""
-    settings = _of_agents(settings)
+    """Load `settings.file`, or build the population. Callers share it, and it is read-only.
+
+    With `settings.agents` it holds the agents, and not all the people.
+    """
+    is_sample = sample.sample_size(settings) is not None
+    settings = sample.of_the_agents(settings)
     key = _key(settings)
     with _lock:
         population = _kept.pop(key, None)
         if population is None:
             _make_room()
-            population = _load_or_build(settings)
+            try:
+                population = _load_or_build(settings)
+            except InputError as error:
+                if not is_sample:
+                    raise
+                raise InputError(
+                    str(error).replace("population.size", "population.agents")
+                ) from None
         _kept[key] = population
         return population
 
 
 def population_size(settings: PopulationSettings) -> int:
     """The number of people, which a saved population or a table of people fixes."""
-    if settings.file is not None:
-        return int(storage.read_index(settings.file)["settings"]["size"])
-    if settings.people:
+    if settings.people and settings.file is None:
         return get_population(settings).size
-    return total_people(str(settings.country)) if settings.size == "all" else settings.size
+    return sample.stated_size(settings)
 
 
 def agent_count(settings: PopulationSettings) -> int:
     """How many are simulated: the people, or a sample of them."""
-    people = population_size(settings)
-    is_nation = settings.size == "all" and not (settings.file or settings.people)
-    usual = DEFAULT_AGENTS if is_nation and people > _MOST_WITHOUT_A_SAMPLE else people
-    return min(settings.agents or usual, people)
+    return sample.sample_size(settings) or population_size(settings)
 
 
-def _of_agents(settings: PopulationSettings) -> PopulationSettings:
-    """The settings of a place that has as many people as there are agents."""
-    if settings.file or settings.people:
-        return settings
-    return settings.model_copy(update={"size": agent_count(settings), "agents": None})
+def districts_of(settings: PopulationSettings) -> Districts:
+    """The population's districts, whose `people` are all that the agents stand for."""
+    districts = get_population(settings).districts
+    is_sample = sample.sample_size(settings) is not None
+    return districts.standing_for(population_size(settings)) if is_sample else districts
 
 
 def _load_or_build(settings: PopulationSettings) -> Population:

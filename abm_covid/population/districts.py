@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from abm_covid.errors import InputError
 from abm_covid.inputs.reading import listing
+from abm_covid.population.apportionment import apportion
 from abm_covid.population.places import Places
 from abm_covid.support.district_names import folded
 
@@ -23,6 +24,7 @@ class Districts:
     Attributes:
         of_community: Each community's district.
         traits: The other columns of numbers of `population.areas`, each by community.
+        all_people: How many the agents stand for, if they are a sample.
     """
 
     names: tuple[str, ...]
@@ -30,7 +32,9 @@ class Districts:
     traits: dict[str, np.ndarray]
     places: Places
     ages: np.ndarray
+    all_people: int | None = None
     _counts: dict[Callable, np.ndarray] = field(default_factory=dict, repr=False)
+    _scaled: dict[int, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -40,6 +44,13 @@ class Districts:
         numbers = {name: number for number, name in enumerate(dict.fromkeys(labels.tolist()))}
         of_community = np.array([numbers[label] for label in labels.tolist()])
         return cls(tuple(numbers), of_community, traits, places, ages)
+
+    def standing_for(self, all_people: int) -> Self:
+        """The same districts, with so many people in all."""
+        if all_people not in self._scaled:
+            self._scaled.clear()
+            self._scaled[all_people] = replace(self, all_people=all_people, _scaled={})
+        return self._scaled[all_people]
 
     def community_of(self, rows: Any = slice(None)) -> np.ndarray:
         """Where these people live, counting communities from 0."""
@@ -54,7 +65,10 @@ class Districts:
     @functools.cached_property
     def people(self) -> np.ndarray:
         """Each district's residents."""
-        return np.bincount(self.of_community, self.places.sizes("community")).astype(int)
+        sizes = self.places.sizes("community")
+        if self.all_people:
+            sizes = apportion(self.all_people, sizes)
+        return np.bincount(self.of_community, sizes).astype(int)
 
     @functools.cached_property
     def home_and_school(self) -> np.ndarray:

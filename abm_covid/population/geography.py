@@ -87,7 +87,7 @@ def make_areas(settings: PopulationSettings, rng: Generator) -> Areas:
     if settings.areas:
         return _own_areas(settings)
     if settings.geography == "nsw":
-        return _new_south_wales(settings.size, rng)
+        return _new_south_wales(int(settings.size), rng)
     return Areas(np.array(["town"]), np.ones(1), np.full(1, np.nan), np.full(1, np.nan))
 
 
@@ -152,7 +152,7 @@ def _new_south_wales(size: int, rng: Generator) -> Areas:
 
 def _own_areas(settings: PopulationSettings) -> Areas:
     areas = areas_from(areas_table(settings))
-    size = settings.size
+    size = int(settings.size)
     total, inhabited = round(areas.population.sum()), np.count_nonzero(areas.population)
     if inhabited > 1 and size < min(total, SMALLEST_MEAN_COMMUNITY * inhabited):
         raise InputError(

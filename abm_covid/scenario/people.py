@@ -36,7 +36,7 @@ class PopulationSettings(Section):
         "agents",
         "user",
         "Simulate a sample of so many, who stand for all the people. Unset: one for each person, "
-        'or 100,000 if `size` is "all" of a country of over 500,000.',
+        'or 50,000 if `size` is "all" of a country of over 500,000.',
     )
     seed: Annotated[Count, Field(lt=2**63)] = parameter(
         0, "", "assumed", "Which draw of the people, their places and their vaccination."

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from abm_covid.observation import WEEK_DAYS
+from abm_covid.support.internals import residents_of
 from abm_covid.viz.labels import detects_all, label, levers_in_use, measures, variant_style
 from abm_covid.viz.steering import SteeredModel
 
@@ -67,7 +68,7 @@ def _outbreaks(model: SteeredModel, table: pd.DataFrame, null: str) -> tuple[str
 
 def _beds(model: SteeredModel, table: pd.DataFrame) -> str:
     """Wards and ICU side by side, because each has its own limit and ICU's is far lower."""
-    limits, plots = model.config.care.capacity(model.population.size), ""
+    limits, plots = model.config.care.capacity(residents_of(model)), ""
     for (name, title), limit in zip({"ward": "Ward", "icu": "ICU"}.items(), limits, strict=True):
         null, own = (
             (run["icu"] if name == "icu" else run["hospital"] - run["icu"]).to_numpy(float)

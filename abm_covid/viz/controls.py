@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm_covid.errors import InputError
+from abm_covid.population import population_size
 from abm_covid.scenario import Scenario
 from abm_covid.viz.town_plan import require_drawable
 
@@ -24,7 +25,7 @@ def model_params(scenario: Scenario, sd_max: float, wtp: float, seed: int) -> di
         "coverage": _slider("Vaccine coverage", scenario.vaccination.coverage, 1, 0.01),
         "kappa": _slider("Transmissibility κ", kappa, max(12, math.ceil(kappa)), 0.1),
         "sd_max": _slider("Maximum distancing", sd_max, 1, 0.01),
-        "population": _text("Population", scenario.population.size),
+        "population": _text("Population", population_size(scenario.population)),
         "seed": _text("Seed", seed),
         "wtp": _text(f"Willingness to pay (WTP), {scenario.economics.currency} a DALY", wtp),
     }

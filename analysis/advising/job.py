@@ -16,7 +16,7 @@ from abm_covid.inputs.readers.policy_counts import holds_weekly_counts, read_wee
 from abm_covid.inputs.source import Source
 from abm_covid.interventions.lever import mean_level
 from abm_covid.observation import DistrictCounts
-from abm_covid.population import get_population
+from abm_covid.population import districts_of
 from abm_covid.population.districts import Districts
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.toml import parse_assignments
@@ -256,7 +256,7 @@ def _districts(
     """A place's districts, and these levels in each."""
     if not scenario.levers.by_district:
         raise InputError("The policy sets levels by district: set levers.by_district = true.")
-    districts = get_population(scenario.population).districts
+    districts = districts_of(scenario.population)
     return districts, by_district(levels, levers, districts.names)
 
 

@@ -35,7 +35,7 @@ def this_morning(
         levels: Those of --level, which overrule the measures in force.
     """
     network = adviser.network
-    split = batches(run_seeds(0, "advice", _MEMBERS), recipe.population_size)
+    split = batches(run_seeds(0, "advice", _MEMBERS), recipe.agent_count)
     own = network.own_observation if network else None
     tasks = {str(seeds[0]): (recipe, own, seeds) for seeds in split}
     members = work.workers.map(_observe, tasks, "Replaying the outbreak", work.store).values()

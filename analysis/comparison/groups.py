@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm_covid.population import get_population
+from abm_covid.population import districts_of, get_population
+from abm_covid.population.apportionment import apportion
 from abm_covid.scenario import Scenario
 from analysis.health_economics.daly_breakdown import AGES
 from analysis.health_economics.equity import FIFTHS
@@ -24,8 +25,11 @@ class Groups:
     def __init__(self, scenario: Scenario) -> None:
         population = get_population(scenario.population)
         self._communities = population.communities
-        self._districts = districts = population.districts
-        self._people = margins(attribution.people(population, districts))
+        self._districts = districts = districts_of(scenario.population)
+        self._people = margins(attribution.people(population, population.districts))
+        if districts.all_people:  # of which the agents are a sample
+            parts = np.split(self._people, [len(AGES)])
+            self._people = np.concatenate([apportion(districts.all_people, x) for x in parts])
         self._residents = self._people[len(AGES) :]
         # Each way's groups, and the group of each age band or community.
         self._ways: dict[str, tuple[Sequence[str], np.ndarray]] = {

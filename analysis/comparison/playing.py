@@ -10,7 +10,7 @@ from abm_covid.hospital_need import daily_need
 from abm_covid.interventions.voluntary import unasked_costs
 from abm_covid.observation import WEEK_DAYS
 from abm_covid.scenario import Scenario
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 from analysis.comparison import groups
 from analysis.execution import Arrays, Recipe, Store, Workers, batches, report_progress
 from analysis.health_economics import daly_breakdown
@@ -85,7 +85,7 @@ def play_policies(
     for seeds, change in worlds:
         # One task plays every policy where they share a changed model, or a replayed past.
         sets = [policies] if change or recipe.start else [{k: policies[k]} for k in policies]
-        for batch in batches(seeds, recipe.population_size * len(sets[0])):
+        for batch in batches(seeds, recipe.agent_count * len(sets[0])):
             observed = 0 if change else OBSERVED_RUNS - first
             for group in sets:
                 how = (tail, observed, reward, change)
@@ -202,7 +202,7 @@ def _details(episode: Episode) -> dict[str, np.ndarray | float]:
 
     found: dict[str, np.ndarray | float] = {}
     if people_react:
-        costs = unasked_costs(every_day, scenario, model.population.size)
+        costs = unasked_costs(every_day, scenario, residents_of(model))
         found["unasked_cost"] = costs[episode.first_day :][:days].sum()
     if may_charge:
         others = ["other", *(name for name in model.levers if name not in levers)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import abm_covid
 from abm_covid.errors import InputError
-from abm_covid.population import population_size
+from abm_covid.population import agent_count, population_size
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.layers import AS_OF, origins_as_data
 from abm_covid.scenario.scenario import Changes
@@ -56,6 +56,11 @@ class Recipe:
         return population_size(self.scenario.population)
 
     @property
+    def agent_count(self) -> int:
+        """How many are simulated, which sets the time and the memory."""
+        return agent_count(self.scenario.population)
+
+    @property
     def model_options(self) -> dict[str, Any]:
         """The user's classes, as keywords of `EpidemicModel`."""
         return {"person_class": self.person_class or abm_covid.Person, "plugins": self.plugins}
@@ -69,7 +74,7 @@ class Recipe:
         for recipe, model in _recent:
             if recipe == self:
                 return model
-        if self.population_size > _LARGE_POPULATION:
+        if self.agent_count > _LARGE_POPULATION:
             _recent.clear()
         model = self.build()
         _recent.append((self, model))

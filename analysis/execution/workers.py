@@ -99,7 +99,7 @@ class Workers:
             return bool(tasks)
         if len(tasks) > 1 and self._jobs > 1:
             # A recipe or a decision problem among the arguments says how large a model is built.
-            sizes = (getattr(a, "population_size", 0) for task in tasks.values() for a in task)
+            sizes = (getattr(a, "agent_count", 0) for task in tasks.values() for a in task)
             self._fit_memory(max(sizes, default=0))
         return len(tasks) > 1 and self._jobs > 1
 

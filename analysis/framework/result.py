@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from abm_covid.errors import InputError
 from abm_covid.plotting.showing import shown
+from abm_covid.population import sample
 from abm_covid.scenario import Scenario, portable
 from abm_covid.scenario.borrowed import still_borrowed
 from analysis.execution import OutputFolder, read_csv
@@ -48,6 +49,7 @@ class Result:
         if self._in_force is not None:
             first = {"notice": self._in_force.notice, "in_force": self._in_force.levels}
         last = {"borrowed": self._borrowed} if self._borrowed else {}
+        last |= {"sample": self._caveats} if self._caveats else {}
         return display.plain(first | dict(self._summarise()) | last)
 
     @property
@@ -101,6 +103,10 @@ class Result:
     def _borrowed(self) -> list[str]:
         return still_borrowed(self.scenario) if self._manifest.get("scenario") else []
 
+    @functools.cached_property
+    def _caveats(self) -> list[str]:
+        return sample.caveats(self.scenario.population) if self._manifest.get("scenario") else []
+
     def _in_order(self) -> list[display.DisplayTable]:
         """What must be read first lest the result be misread, the result, and what it borrows."""
         lines = self._in_force.notice if self._in_force else []
@@ -110,6 +116,7 @@ class Result:
         return [
             *first,
             *self._show(),
+            *[display.DisplayTable(notes=self._caveats)] * bool(self._caveats),
             *[display.DisplayTable(title, notes=borrowed)] * bool(borrowed),
         ]
 

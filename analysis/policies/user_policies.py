@@ -41,7 +41,15 @@ from rl.policies.written import CARE_SIGNALS, Rule, districts_named, levels_used
 
 log = logging.getLogger(__name__)
 
-_NOT_COMPARED = ("name", "base", "observed", "uncertainty", "population.size", "episode.weeks")
+_NOT_COMPARED = (
+    "name",
+    "base",
+    "observed",
+    "uncertainty",
+    "population.size",
+    "population.agents",
+    "episode.weeks",
+)
 
 OwnObservation = Annotated[
     Any,

@@ -8,6 +8,7 @@ from functools import cached_property
 from textwrap import shorten
 from typing import Any
 
+from abm_covid.population import sample
 from abm_covid.scenario.borrowed import still_borrowed
 from abm_covid.scenario.levers import buys_isolation
 from abm_covid.scenario.measures import split_key
@@ -26,6 +27,7 @@ TERSENESS = range(4)  # how much a brief leaves out to stay within those. Never 
 _MOST_DOUBTS = 3
 _MOST_DISTRICTS = 3  # that a headline names
 _ALIKE = 0.9  # groups that pay this share of the most, or more, are not told apart
+_NEVER_CASES = 10**9  # as `city` has for the travel restriction
 _DISEASES = {
     "delta": "COVID-19, Delta",
     "omicron": "COVID-19, Omicron",
@@ -80,6 +82,8 @@ class Brief:
         if not answer.recommended:
             option = "written rule" if answer.any_within_ceiling else "option"
             found.append(f"No {option} tried keeps intensive care within its limit.")
+        if sample.is_nation_as_one_city(self._scenario.population):
+            found.append("This treats the country as one city. Its regions would peak apart.")
         if answer.samples < 2:
             found.append("This rests on a single simulation, so it may be chance.")
         # Two rules that are nearly the same are no close call for whoever decides.
@@ -329,7 +333,7 @@ class Brief:
             found.append(f"{share:.0%} of their households quarantine")
         if response.school_closure:
             found.append("schools close")
-        if response.travel_trigger_cases < self._study.people and not self.as_of:
+        if response.travel_trigger_cases < min(self._study.people, _NEVER_CASES) and not self.as_of:
             found.append("travel stops")
         if scenario.vaccination.is_rolled_out:
             found.append("vaccination goes on")

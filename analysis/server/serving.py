@@ -21,7 +21,7 @@ from abm_covid.population.apportionment import apportion
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import BUILT_IN_LEVERS
 from abm_covid.scenario.people import PopulationSettings
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 from analysis.execution import Recipe
 from analysis.policies.user_policies import read_policy
 from analysis.server.hosts import Gate
@@ -51,12 +51,16 @@ def setup_for(
     from abm_covid.viz.page import Setup  # optional extra: viz
     from abm_covid.viz.town_plan import MAX_PEOPLE, require_drawable
 
+    if recipe.scenario.population.size == "all" or recipe.agent_count < recipe.population_size:
+        size = min(recipe.agent_count, MAX_PEOPLE)
+        log.info("The page draws each person, so it shows a place of %s.", f"{size:,}")
+        recipe = recipe.updated({"population.size": size, "population.agents": None})
     people = recipe.scenario.population
     if people.size == Scenario.load("city").population.size and not (people.file or people.people):
         log.info("Showing a city of %s people, the most that can be drawn.", f"{MAX_PEOPLE:,}")
         recipe = recipe.updated({"population.size": MAX_PEOPLE})
     elif recipe.scenario.levers.by_district and _is_built_in_region(people):
-        size = MAX_PEOPLE if people.size == _region().size else people.size
+        size = MAX_PEOPLE if people.size == _region().size else recipe.population_size
         require_drawable(size)
         if size != people.size:
             log.info("Showing a region of %s people, the most that can be drawn.", f"{size:,}")
@@ -148,7 +152,7 @@ def _copy_of(policy: PolicyLike, highest: Mapping[str, float]) -> PolicyLike:
 
 def _rule(make: Maker, model: "SteeredModel") -> "Rule":
     policy = make(maxima(model, model.sd_max))
-    begin(policy, model.seed, model.population.size)
+    begin(policy, model.seed, residents_of(model))
     rule = partial(decide, policy)
     vars(rule)["own_observation"] = own_observation_of(policy)
     return rule

@@ -206,7 +206,7 @@ def simulate(
         rule = WeeklyPlan(plan).within(maxima(inputs.recipe.model()))
         settings["policy"] = {"name": f'"{plan}"'}
         _warn_if_evaluate_differs(rule, inputs.recipe)
-    runs = runs or (30 if inputs.recipe.population_size <= 100_000 else 5)
+    runs = runs or (30 if inputs.recipe.agent_count <= 100_000 else 5)
     settings |= {"runs": runs, "seed": seed} | ({"level": fixed} if fixed else {})
     start = starting_point(inputs, deciding=bool(rule and inputs.as_of))
     recipe = start.recipe
@@ -238,7 +238,8 @@ def _tables(
     if totals_only:
         log.info("Only the totals of so many runs are kept. For every day, give --out.")
     extra = {}
-    if recipe.start:  # its early outbreak was steered to the counts, and did not spread freely
+    # A start steers its early outbreak to the counts, and a sample reweights it.
+    if recipe.start or recipe.agent_count < recipe.population_size:
         run = outbreaks.simulate_totals if totals_only else outbreaks.simulate
         table = run(recipe, seeds, work.workers, store=work.store, **how)
     else:

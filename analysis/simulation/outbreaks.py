@@ -178,7 +178,7 @@ def _run(
     )
     digest = hashlib.sha256(json.dumps(work, default=repr).encode()).hexdigest()
     tasks, first = {}, 0
-    for batch in batches(seeds, recipe.population_size):
+    for batch in batches(seeds, recipe.agent_count):
         tasks[f"{digest} {first}"] = (recipe, batch, first, level, days, policy)
         first += len(batch)
     results = (workers or Workers(jobs=1)).map(task, tasks, label=label, store=store)

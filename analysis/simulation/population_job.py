@@ -74,6 +74,8 @@ def population(
     """
     common = Common(set=set, out=out, overwrite=overwrite)
     recipe = read_recipe(scenario, common)
+    if recipe.agent_count < recipe.population_size:
+        log.warning("Warning: this is the sample of agents. Once saved, each is one person.")
     with running("population", recipe, {}, common) as work:
         result = work.finish(People)
         result._people = get_population(recipe.scenario.population)

@@ -14,7 +14,7 @@ from abm_covid.decisions import maxima
 from abm_covid.defaults import AGENT_LIMIT
 from abm_covid.engine.ledger import COST_COLUMN
 from abm_covid.observation import Observation
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 from rl.environment import LeversEnv
 from rl.episodes import branches, loss_of, played
 from rl.learning.budgets import MOST_VALIDATION_RUNS, validation_runs
@@ -57,7 +57,7 @@ class EpisodeRunner:
         rng: For a search's own choices. The seeds have another stream, so that every search
             meets the same outbreaks, and the same draws of the parameters, in the same order.
         validation_seeds: For choosing among finalists. No search is trained on them.
-        noise: The number of people, and whether parameters are drawn: what makes runs differ.
+        noise: The number of agents, and whether parameters are drawn: what makes runs differ.
     """
 
     def __init__(
@@ -67,8 +67,8 @@ class EpisodeRunner:
         self.rng, self._training, validation = np.random.default_rng(seed).spawn(3)
         self.validation_seeds = validation.integers(_SEEDS, size=MOST_VALIDATION_RUNS).tolist()
         self.ceiling, self.weeks = env.scenario.episode.overflow_ceiling, env.scenario.episode.weeks
-        self.population, self.maxima = env.model.population.size, maxima(env.model, env.sd_max)
-        self.played, self.noise = 0, (self.population, env.draws_parameters)
+        self.population, self.maxima = residents_of(env.model), maxima(env.model, env.sd_max)
+        self.played, self.noise = 0, (env.model.population.size, env.draws_parameters)
 
     def seeds(self, count: int) -> list[int]:
         """The next training seeds."""

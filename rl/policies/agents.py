@@ -13,6 +13,7 @@ from abm_covid import defaults
 from abm_covid.decisions import Answer, maxima
 from abm_covid.errors import InputError
 from abm_covid.observation import Observation, OwnObservation
+from abm_covid.support.internals import residents_of
 from rl.policies.base import Policy, own_observation_of
 from rl.policies.features import COUNTS, FEATURES, Inputs, features, level_of
 
@@ -91,7 +92,7 @@ class AgentPolicy(Policy):
                 self.inputs = Inputs(maxima(model), *reads, by_district=by_district)
             self.sd_max = min(self.sd_max, scenario.levers.maximum.get("distancing", 1.0))
             self.wtp = scenario.economics.local()
-            self.population = model.population.size
+            self.population = residents_of(model)
             self.weeks = scenario.episode.weeks
         if self.inputs:
             self.inputs.require_able_to_act(maxima(model), scenario)

@@ -114,8 +114,34 @@ def validated(stored: Snapshot, arrays: Outbreak) -> Snapshot:
     _require(len(spreads) == len(reach) and np.isfinite(spreads).all(), "spreads")
     infected = np.flatnonzero(np.isin(rows["people"]["state"], (LATENT, INFECTIOUS)))
     _require(np.array_equal(infected, np.sort(rows["carriers"]["person"])), "carriers")
-    _require(len(log) <= people or arrays.rules["reinfection"][0], "log")
+    _require(len(log) <= people or len(arrays.log) > people, "log")
+    if len(arrays.sample):
+        _require_sound_sample(rows, arrays)
     return rows
+
+
+def _require_sound_sample(rows: Snapshot, arrays: Outbreak) -> None:
+    sample, weights, infections = rows["sample"], rows["weights"], len(rows["log"])
+    for name in ("sample", "variant_weights", "held"):
+        _require(len(rows[name]) == len(getattr(arrays, name)), name)
+    _require(len(weights) == infections, "weights")
+    _require(len(rows["carrier_weights"]) == len(rows["carriers"]), "carrier_weights")
+    each = np.r_[weights["weight"], rows["carrier_weights"], rows["variant_weights"]["weight"]]
+    _require(((each >= 1) & (each <= arrays.sample["full_weight"])).all(), "weights")
+    _require(
+        ((weights["people"] >= 1) & (weights["people"] < weights["weight"] + 1)).all(), "weights"
+    )
+    first, count = int(sample["first_held"][0]), int(sample["held"][0])
+    _require(0 <= first < len(arrays.held) and 0 <= count <= len(arrays.held), "held")
+    held = np.roll(rows["held"]["infection"], -first)[:count]
+    _require(((held >= 0) & (held < infections)).all(), "held")
+    # Each list of arrivals runs back through the log, and so ends.
+    arrivals = rows["calendar"]["first_arrival"]
+    _require(((arrivals >= 0) & (arrivals <= infections)).all(), "calendar")
+    following = weights["next_arrival"]
+    _require(((following >= 0) & (following <= np.arange(infections)[:, None])).all(), "weights")
+    ends = np.r_[weights["ward_end"], weights["icu_end"]]
+    _require(((ends >= 0) & (ends < max(len(arrays.calendar), 1))).all(), "weights")
 
 
 def _require(sound: Any, name: str) -> None:

@@ -84,7 +84,7 @@ def _enlarged(recipe: Recipe, people: int) -> Recipe:
     settings = recipe.scenario.population
     if people <= recipe.population_size or settings.file or settings.people or settings.all_agents:
         return recipe
-    larger = recipe.updated({"population.size": people})
+    larger = recipe.updated({"population.size": people, "population.agents": None})
     if recipe.person_class or recipe.plugins:
         try:
             without_imports(larger).model().run_days(1)

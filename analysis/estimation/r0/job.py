@@ -51,7 +51,9 @@ class Reproduction(Result):
         ]
         notes = []
         # A few hundred people run out sooner than the larger population that is measured.
-        is_threshold = self.scenario.model_version > 1 and self.scenario.population.size >= 2000
+        is_threshold = (
+            self.scenario.model_version > 1 and int(self.scenario.population.size) >= 2000
+        )
         if later := found["later_generations"]:
             notes.append(
                 (
@@ -90,6 +92,9 @@ def r0(
     generations.csv and a figure.
     """
     recipe = read_recipe(scenario, common)
+    if recipe.scenario.population.size == "all" or recipe.agent_count < recipe.population_size:
+        # Each agent is one person here, as only the first generations are followed.
+        recipe = recipe.updated({"population.size": recipe.agent_count, "population.agents": None})
     variant = getattr(variant, "name", variant)
     with running(
         "r0", recipe, {"target": target, "variant": variant, "runs": runs, "seed": seed}, common

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.scenario import Scenario
+from abm_covid.support.internals import residents_of
 from analysis.estimation.r0.index_cases import estimate_r0
 from analysis.estimation.validation import paper
 from analysis.execution import Arrays, Recipe, Store, Workers, report_progress, run_seeds
@@ -139,6 +140,6 @@ def _children(recipe: Recipe, seed: int) -> Arrays:
         "seed": seed,
         "attack_rate": children["attack_rate"],
         "share_of_infections": children["share_of_infections"],
-        "share_of_people": children["people"] / model.population.size,
+        "share_of_people": children["people"] / residents_of(model),
     }
     return {name: np.array([value]) for name, value in figures.items()}

@@ -160,13 +160,15 @@ def _with_factors(replay: Replay, ages: np.ndarray, factors: np.ndarray) -> Repl
 def _simulated(replay: Replay, start: Start, days: range) -> np.ndarray:
     """Members' infections on these days, and those of them that become cases, by year of age."""
     model, counts = replay.members_recipe(start.detected[-1]).model(), np.zeros((2, len(AGES)))
+    agents = 0
     for seed in range(_MOST_MEMBERS):
         start(model, seed)
         courses = model.steering.courses()
         ages = model.population.age[model.infection_log.to_dataframe()["person"]]
         counted = np.isin(courses["day"], days)
         for row, chosen in enumerate((counted, counted & (courses["detected"] >= 0))):
-            counts[row] += np.bincount(ages[chosen], minlength=len(AGES))
-        if counts[0].sum() >= _INFECTIONS:
+            counts[row] += np.bincount(ages[chosen], courses["people"][chosen], len(AGES))
+        agents += counted.sum()
+        if agents >= _INFECTIONS:
             break
     return counts

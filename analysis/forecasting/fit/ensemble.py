@@ -108,7 +108,7 @@ def _date(value: date | str) -> date:
 
 
 def fit_ensemble(recipe: Recipe, as_of: date) -> Ensemble:
-    """The ensemble for what-ifs: an agent for each person, and the scenario's own hospitals."""
+    """The ensemble for what-ifs: the scenario's own agents, and its own hospitals."""
     return fit_replay(Replay.of(recipe, Known.read(recipe.scenario, as_of), forecasting=False))
 
 

@@ -39,7 +39,9 @@ class Link(NamedTuple):
             return cls(detected_share(scenario, TYPICAL_SYMPTOMATIC_SHARE), round(days), 2.0)
         people = scenario.population
         if not (people.file or people.people or people.areas):  # the ages are all that is needed
-            people = people.model_copy(update={"size": _SAMPLE_PEOPLE, "geography": "town"})
+            people = people.model_copy(
+                update={"size": _SAMPLE_PEOPLE, "agents": None, "geography": "town"}
+            )
         risks = risks_by_age(disease, care, Variant(disease.name))[get_population(people).age]
         vaccination = scenario.vaccination
         vaccinated = 0.5 if vaccination.is_rolled_out else vaccination.coverage

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from analysis.forecasting.fit.outcomes import Course
 from analysis.forecasting.fit.renewal import infection_pressure
 from analysis.forecasting.fit.start import Start
 from analysis.observed.series import BEDS, TARGETS
+
+if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
+    from abm_covid.steering import Events
 
 _SPREAD = {"low": 0.05, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.95}
 _LONGEST_LAG_DAYS = 90
@@ -34,11 +37,12 @@ def run_members(
         model.run_days(days_ahead)
         courses, before = model.steering.courses(), member.infections[: -start.first_day]
         day, days = courses["day"], model.day + len(before)
-        infections = np.r_[before, np.bincount(day, minlength=model.day)]
+        infections = np.r_[before, model.steering.incidence()]
+        local = courses["people"] * (courses["generation"] >= 0)
         rows.append(
             {
                 "infections": infections,
-                "local": np.bincount(day[courses["generation"] >= 0] + len(before), None, days),
+                "local": np.bincount(day + len(before), local, days),
                 "shortfall": member.infections.sum() - infections[: len(start.history)].sum(),
                 "potential": np.r_[np.zeros(len(before)), model.steering.potential()],
                 "predicted": member.predicted,
@@ -47,19 +51,20 @@ def run_members(
                 "detection": member.detection,
             }
         )
-        for name, events in _events(courses, len(before), days).items():
+        sums["symptomatic"] = sums["symptomatic"] + courses["people"] @ courses["symptomatic"]
+        for name, events in _events(model.steering._events(), len(before), days).items():
             sums[name] = sums[name] + events
         report_progress((done + 1) / len(seeds))
     return {name: np.array([row[name] for row in rows]) for name in rows[0]} | sums
 
 
-def _events(courses: dict[str, np.ndarray], days_before: int, days: int) -> Arrays:
-    day, width = courses["day"], _LONGEST_LAG_DAYS + 1
+def _events(events: "dict[str, Events]", days_before: int, days: int) -> Arrays:
+    width = _LONGEST_LAG_DAYS + 1
 
     def count(name: str) -> np.ndarray:
-        happened = np.flatnonzero(courses[name] >= 0)
-        cells = (day[happened] + days_before) * width + courses[name][happened].clip(0, width - 1)
-        return np.bincount(cells, minlength=days * width).reshape(days, width)
+        day, lag_days, people = events[name]
+        cells = (day + days_before) * width + lag_days.clip(0, width - 1)
+        return np.bincount(cells, people, days * width).reshape(days, width)
 
     left = count("left_hospital")
     return {
@@ -69,7 +74,6 @@ def _events(courses: dict[str, np.ndarray], days_before: int, days: int) -> Arra
         "hospital": (count("admitted") - left).cumsum(axis=1),
         "icu": (count("entered_icu") - count("left_icu")).cumsum(axis=1),
         "generation": count("generation").sum(axis=0),
-        "symptomatic": np.array(courses["symptomatic"].sum()),
     }
 
 

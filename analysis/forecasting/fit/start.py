@@ -8,7 +8,7 @@ import numpy as np
 
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
-from abm_covid.support.internals import components_of
+from abm_covid.support.internals import components_of, residents_of
 from analysis.forecasting.fit import future_contact
 from analysis.forecasting.fit.lead import DETECTION, visibility
 from analysis.forecasting.fit.renewal import Draw, Posterior, infection_pressure
@@ -153,7 +153,7 @@ class Start:
         if model.config.immunity.infection_half_life_days is None:
             # A member that drew a low detected share must still fit among the people.
             replayed = totals[-1] - (totals[-self.first_day - 1] if self.first_day else 0)
-            totals *= min(_MOST_INFECTED * model.population.size / max(replayed, 1), 1)
+            totals *= min(_MOST_INFECTED * residents_of(model) / max(replayed, 1), 1)
         return np.diff(np.floor(np.r_[0, totals] + rng.random()))
 
 
