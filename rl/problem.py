@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from types import MappingProxyType
@@ -23,6 +23,7 @@ from rl.policies.network import LearnedPolicy
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
+SEARCH_AGENTS = 20_000  # docs/performance.md has what rules lose by being tuned among so few
 _PEOPLE_KEY = "population.seed"
 _PAPER_SD_MAXES = (0.3, 0.5, 0.7)
 _PAPER_WTPS = (10_000.0, 50_000.0, 100_000.0)
@@ -69,6 +70,7 @@ class DecisionProblem:
     budget: Budget
     redraws_people: bool = False
     districts: tuple[str, ...] = ()
+    searches_a_sample: bool = False
 
     @classmethod
     def settle(
@@ -102,10 +104,13 @@ class DecisionProblem:
         uses_ladder = is_extended or refines_a_rule or bool(getattr(policy, "inputs", None))
         levers = {"distancing": scenario.levers.maximum.get("distancing", 1.0)}
         districts = None
+        searches_a_sample = False
         if uses_ladder:  # only a model knows users' levers; otherwise avoid building one
             built = model() if model else abm_covid.EpidemicModel(scenario, **model_options)
             levers, districts = maxima(built), components_of(built).districts
             _require_able_to_act(policy, levers, scenario)
+            has_own_code = observation or reward or (start and not hasattr(start, "as_of"))
+            searches_a_sample = not has_own_code and _can_be_sampled(built)
         has_grid = not is_extended and "distancing" not in scenario.levers.maximum
         sd_maxes = sd_maxes or (_PAPER_SD_MAXES if has_grid else [default_sd_max(scenario)])
         wtps = wtps or list(
@@ -124,6 +129,7 @@ class DecisionProblem:
             budget=default_budget(size, uses_ladder, bool(scenario.uncertainty), **budget),
             redraws_people=redraws_people,
             districts=districts.names if districts else (),
+            searches_a_sample=searches_a_sample,
         )
 
     @property
@@ -146,11 +152,20 @@ class DecisionProblem:
         return capped(self.levers, cell.sd_max)
 
     @property
-    def training_scenario(self) -> Scenario:
-        """The scenario whose `[uncertainty]` policies are tuned on. Its draws keep the people."""
+    def judging_scenario(self) -> Scenario:
+        """The scenario in which a search's finalists are chosen. Its draws keep the people."""
         laws = self.scenario.uncertainty
         kept = {key: law for key, law in laws.items() if key != _PEOPLE_KEY or self.redraws_people}
         return self.scenario.model_copy(update={"uncertainty": kept})
+
+    @property
+    def training_scenario(self) -> Scenario:
+        """The scenario that policies are tuned in: the same, with fewer agents if that is safe."""
+        scenario = self.judging_scenario
+        if not self.searches_a_sample:
+            return scenario
+        population = scenario.population.model_copy(update={"agents": SEARCH_AGENTS})
+        return scenario.model_copy(update={"population": population})
 
     def environment(self, cell: Cell) -> Callable[..., Any]:
         """A function that makes a new Gymnasium environment for a cell."""
@@ -165,6 +180,12 @@ class DecisionProblem:
         kind = DistrictsEnv if self.districts else LeversEnv
         return partial(kind, self.training_scenario, *cell, **options)
 
+    def judging_environment(self, cell: Cell) -> Callable[..., Any] | None:
+        """`levers_environment` with all the scenario's agents, if searches have fewer."""
+        if not self.searches_a_sample:
+            return None
+        return replace(self, searches_a_sample=False).levers_environment(cell)
+
     @property
     def _options(self) -> dict[str, Any]:
         return {"draw_parameters": bool(self.training_scenario.uncertainty), **self.model_options}
@@ -173,6 +194,18 @@ class DecisionProblem:
 def default_sd_max(scenario: Scenario) -> float:
     """Distancing's highest level when none is given."""
     return scenario.levers.maximum.get("distancing", defaults.SD_MAX)
+
+
+def _can_be_sampled(model: "EpidemicModel") -> bool:
+    """Whether fewer agents would be much quicker, and would stand for these unnoticed.
+
+    Users' code may count agents, and in a place of several communities, each needs its own share.
+    """
+    settings = model.config.population
+    is_built = not (settings.file or settings.people)
+    is_one_community = len(model.population.communities.code) == 1
+    is_large = model.population.size >= 2 * SEARCH_AGENTS
+    return is_built and is_one_community and is_large and not components_of(model).has_users_classes
 
 
 def _extends_the_paper(scenario: Scenario, plugins: Sequence[type]) -> bool:

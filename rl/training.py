@@ -185,7 +185,12 @@ def _from_a_rule(
     for stage, kind in enumerate(untuned):
         rules[kind] = tune_rule(problem, kind, cell, seed, threads, partial(report, stage))
     make, last = problem.environment(cell), len(untuned)
-    with episode_runner(make, seed, threads, lambda n: report(last, n / episodes / 1.2)) as runner:
+    judge = problem.judging_environment(cell)
+
+    def on_played(played: int) -> None:
+        report(last, played / episodes / 1.2)
+
+    with episode_runner(make, seed, threads, on_played, make_judge=judge) as runner:
         if teacher is None:
             teacher = runner.best([rules[kind] for kind in kinds], episodes)[0]
             record |= {kind: rules[kind].to_dict() for kind in kinds}

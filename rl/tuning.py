@@ -43,7 +43,8 @@ def tune_rule(
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.agent_count)
     report = _reporter(progress, 1.3 * episodes)
-    with episode_runner(problem.levers_environment(cell), seed, threads, report, threads) as runner:
+    make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
+    with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return SEARCHES[kind](runner, episodes)
 
 
@@ -66,10 +67,9 @@ def distil_rule(
         threads, progress: As for `tune_rule`.
     """
     episodes = problem.budget.rule_episodes
-    make = problem.levers_environment(cell)
-    with episode_runner(
-        make, seed, threads, _reporter(progress, 1.8 * episodes), threads
-    ) as runner:
+    make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
+    report = _reporter(progress, 1.8 * episodes)
+    with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return tune_table(runner, episodes, policies, orders, signals)
 
 

@@ -57,6 +57,7 @@ class EpisodeRunner:
         rng: For a search's own choices. The seeds have another stream, so that every search
             meets the same outbreaks, and the same draws of the parameters, in the same order.
         validation_seeds: For choosing among finalists. No search is trained on them.
+        judge: The runner in which finalists are chosen: this one, unless another has more agents.
         noise: The number of agents, and whether parameters are drawn: what makes runs differ.
     """
 
@@ -68,6 +69,7 @@ class EpisodeRunner:
         self.validation_seeds = validation.integers(_SEEDS, size=MOST_VALIDATION_RUNS).tolist()
         self.ceiling, self.weeks = env.scenario.episode.overflow_ceiling, env.scenario.episode.weeks
         self.population, self.maxima = residents_of(env.model), maxima(env.model, env.sd_max)
+        self.judge = self
         self.played, self.noise = 0, (env.model.population.size, env.draws_parameters)
 
     def seeds(self, count: int) -> list[int]:
@@ -109,7 +111,7 @@ class EpisodeRunner:
     def best(self, policies: Sequence[Chosen], episodes: int) -> tuple[Chosen, list[float]]:
         """The best on validation seeds, after so many episodes of tuning, and each one's loss."""
         seeds = self.validation_seeds[: validation_runs(episodes, self.ceiling, *self.noise)]
-        ranks = self.ranks(policies, seeds)
+        ranks = self.judge.ranks(policies, seeds)
         return policies[ranks.index(min(ranks))], [loss for _, loss in ranks]
 
 
@@ -120,6 +122,7 @@ def episode_runner(
     threads: int = 1,
     on_played: Callable[[int], None] = lambda played: None,
     environments: int = _ENVIRONMENTS,
+    make_judge: Callable[[], LeversEnv] | None = None,
 ) -> Iterator[EpisodeRunner]:
     """An `EpisodeRunner`, whose results are the same on any number of `threads`.
 
@@ -128,13 +131,21 @@ def episode_runner(
         seed: From which the training seeds are drawn.
         on_played: Called with the number of episodes played so far.
         environments: How many to make. PPO's batches depend on it, and a search's results do not.
+        make_judge: Makes one with more agents, in which finalists are chosen.
     """
     envs = [make() for _ in range(environments)]
     pool = ThreadPoolExecutor(threads)
-    large = envs[0].model.population.size > AGENT_LIMIT
-    each: Any = pool.map if large and threads > 1 else map
+
+    def mapping(env: LeversEnv) -> Any:
+        return pool.map if env.model.population.size > AGENT_LIMIT and threads > 1 else map
+
     try:
-        yield EpisodeRunner(envs, seed, each, on_played)
+        runner = EpisodeRunner(envs, seed, mapping(envs[0]), on_played)
+        if make_judge is not None:
+            judges = [make_judge() for _ in range(threads)]
+            runner.judge = EpisodeRunner(judges, seed, mapping(judges[0]), lambda played: None)
+            runner.noise = runner.judge.noise  # so that as many runs go to each choice
+        yield runner
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -1,0 +1,94 @@
+"""The jobs, for a place with more people than agents."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import analysis
+import rl
+from abm_covid import Person, Scenario
+from analysis.forecasting import Ensemble
+from rl.problem import SEARCH_AGENTS, DecisionProblem
+
+PEOPLE = 30_000_007
+NATION = Scenario.load(
+    "city",
+    {"population.size": PEOPLE, "population.agents": 4000, "uncertainty": None}
+    | {"episode.weeks": 8, "episode.tail_weeks": 4},
+)
+DAYS = pd.date_range("2021-07-01", periods=42)
+CASES = pd.DataFrame({"date": DAYS, "cases": np.round(300 * np.exp(0.08 * np.arange(42)))})
+
+
+def test_a_comparison_is_in_people_by_age_and_by_district():
+    areas = pd.DataFrame(
+        {"code": ["a", "b"], "population": [1, 2], "latitude": 0, "longitude": [0, 0.1]}
+    )
+    scenario = NATION.updated({"population.areas": areas, "levers.by_district": True})
+    seen = []
+
+    def watch(observation):
+        seen.append(observation)
+        return 0.0
+
+    result = analysis.evaluate(scenario, policy=watch, baselines="none", runs=2, jobs=1)
+    groups = result.tables["groups"].query("policy == 'zero'").groupby("by")
+    loss = result.tables["results"].set_index("policy").loc["zero"]
+    assert (groups["people"].sum() == PEOPLE).all()
+    assert groups["cost"].sum().tolist() == pytest.approx([loss["cost"]] * 2)
+    busiest = max(seen, key=lambda observation: observation.cases)
+    assert busiest.districts.cases.sum() == busiest.cases > 100_000
+    assert busiest.districts.people.sum() == PEOPLE
+    assert "4,000 agents stand for 30,000,007" in str(result) and result.summary["sample"]
+
+
+def test_from_today_the_fit_reads_the_real_counts():
+    ensemble = Ensemble.fit(
+        NATION.updated({"observed.cases": CASES}), "2021-08-12", in_force="none"
+    )
+    weeks = []
+    for seed in range(12):
+        model = ensemble.member(seed)
+        model.run_days(7)
+        weeks.append(model.daily["cases"].to_numpy()[-14:].reshape(2, 7).sum(axis=1))
+    last, following = np.median(weeks, axis=0)
+    assert last == pytest.approx(CASES["cases"][-7:].sum(), rel=0.2)
+    assert following / last == pytest.approx(np.exp(0.08 * 7), rel=0.25)
+
+
+def test_a_policy_sees_the_same_rates_whatever_the_agents():
+    scenario = Scenario.load("city", {"population.size": 50_000, "uncertainty": None})
+    environments = [rl.LeversEnv(scenario.updated({"population.agents": n})) for n in (None, 2000)]
+    observation = environments[0].reset(seed=1)[1]["observation"]
+    features = [
+        env._observe(type("E", (), {"observation": observation}), {})[0] for env in environments
+    ]
+    assert np.array_equal(*features)
+
+
+def test_a_search_has_fewer_agents_only_where_no_code_of_the_users_could_notice():
+    class Own(Person):
+        pass
+
+    def agents(name="city", options={}, **given):  # noqa: B006
+        problem = DecisionProblem.settle(Scenario.load(name), options, **given)
+        made = (problem.levers_environment, problem.judging_environment)
+        return [
+            make(problem.cells[0])().model.population.size
+            for make in made
+            if make(problem.cells[0])
+        ]
+
+    assert agents() == [SEARCH_AGENTS, 100_000]
+    assert agents(reward=lambda week, model: 0.0) == [100_000]
+    assert agents(options={"person_class": Own, "plugins": ()}) == [100_000]
+    assert agents("region") == [200_000]
+
+
+def test_r0_and_a_forecast_take_a_whole_country():
+    kenya = Scenario.load("city", {"population.country": "Kenya", "population.size": "all"})
+    kenya = kenya.updated({"population.agents": 5000, "disease.r0": 2, "observed.cases": CASES})
+    assert analysis.r0(kenya, runs=200, jobs=1).summary["r0"] == pytest.approx(2, rel=0.4)
+    table = analysis.forecast(kenya, weeks=1, runs=6, jobs=1).tables["forecast"]
+    median = table.query("target == 'cases'")["median"].iloc[0]
+    assert 1 < median / CASES["cases"][-7:].sum() < 2.5
