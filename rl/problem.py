@@ -57,6 +57,7 @@ class DecisionProblem:
         cells: Each gets a policy of its own.
         redraws_people: Tuning draws an uncertain `population.seed` too, which is slow.
         districts: Their names, if a network sets each one's levels.
+        searches_a_sample: Tuning and training have `SEARCH_AGENTS`, and not all the agents.
     """
 
     scenario: Scenario

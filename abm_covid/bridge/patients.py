@@ -31,10 +31,10 @@ def patients_of(state: OutbreakState) -> Patients:
     count = len(state.log)
     if not (state.is_sample and state.has_care):
         rows = np.flatnonzero(state.arrays.stays["ward_step"][:count] != NEVER)
-        stays = state.arrays.stays[rows]
+        stays = state.arrays.stays.take(rows)
         return Patients(rows, np.ones(len(rows), int), *(stays[x] for x in Patients._fields[2:]))
     rows = np.flatnonzero(state.arrays.weights["patients"][:count])
-    groups = state.arrays.weights[rows]
+    groups = state.arrays.weights.take(rows)
     on_ward = Patients(
         infection=rows,
         people=groups["patients"] - groups["critical"],
@@ -52,4 +52,5 @@ def patients_of(state: OutbreakState) -> Patients:
         had_icu=groups["in_icu"],
     )
     both = Patients(*map(np.concatenate, zip(on_ward, critical, strict=True)))
-    return Patients(*(field[both.people > 0] for field in both))
+    kept = np.flatnonzero(both.people)
+    return Patients(*(field.take(kept) for field in both))

@@ -304,7 +304,7 @@ class OutbreakState:
         arrays.ledger[:booked] = arrays.variant_cases[:booked] = 0
         if self.is_sample:
             arrays.sample[:], arrays.variant_weights[:] = self._fresh_sample, 1
-            arrays.calendar[: 2 * booked] = 0
+            arrays.calendar[: 2 * booked].view(np.uint8)[:] = 0
         arrays.totals[:] = arrays.burden[:] = arrays.levers[:] = self.asking.uses[0] = 0
         arrays.mixing.meets[:], arrays.mixing.contact[:] = self._usual_calendar, 1
         arrays.picked_contact[:] = 1

@@ -104,6 +104,8 @@ class Comparison(Result):
         if borrowed := [f"- {line}" for line in self._borrowed[:_MOST_BORROWED]]:
             title = f"Still borrowed (the report and --json list all {len(self._borrowed)}):"
             tables.append(DisplayTable(title, notes=borrowed))
+        if self._caveats:
+            tables.append(DisplayTable(notes=self._caveats))
         brief = Brief(self._answers.main)
         lines = [*self._this_week(brief.answer), brief.how]
         lines += [f"- {line}" for line in brief.rule.as_text()] if brief.has_rule else []

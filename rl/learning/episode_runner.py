@@ -1,9 +1,10 @@
 """Scoring policies on training seeds, under a chance constraint on ICU overflow."""
 
+import gc
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -133,21 +134,35 @@ def episode_runner(
         environments: How many to make. PPO's batches depend on it, and a search's results do not.
         make_judge: Makes one with more agents, in which finalists are chosen.
     """
-    envs = [make() for _ in range(environments)]
     pool = ThreadPoolExecutor(threads)
 
     def mapping(env: LeversEnv) -> Any:
-        return pool.map if env.model.population.size > AGENT_LIMIT and threads > 1 else map
+        is_mostly_kernel = residents_of(env.model) > AGENT_LIMIT
+        return pool.map if is_mostly_kernel and threads > 1 else map
 
-    try:
+    with ExitStack() as stack:
+        stack.enter_context(_libraries_frozen())
+        stack.callback(pool.shutdown, cancel_futures=True)
+        envs = [make() for _ in range(environments)]
         runner = EpisodeRunner(envs, seed, mapping(envs[0]), on_played)
         if make_judge is not None:
             judges = [make_judge() for _ in range(threads)]
             runner.judge = EpisodeRunner(judges, seed, mapping(judges[0]), lambda played: None)
             runner.noise = runner.judge.noise  # so that as many runs go to each choice
         yield runner
+
+
+@contextmanager
+def _libraries_frozen() -> Iterator[None]:
+    """Spare the collection of each draw's dead model a walk through torch's and pandas' objects."""
+    if gc.get_freeze_count():  # as in a worker
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
     finally:
-        pool.shutdown(cancel_futures=True)
+        gc.unfreeze()
 
 
 class OverflowPrice:

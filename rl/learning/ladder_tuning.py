@@ -14,7 +14,8 @@ from rl.policies.written import PER
 
 _RUNGS = 3  # the lowest has threshold 0
 _SIGNALS = {"active": 1.5, "cases": 1.0, "admissions": 0.2, "icu": 0.05}  # for each weekly case
-_HIGHEST_THRESHOLD = 3000  # weekly cases per 100,000
+# Weekly cases per 100,000. A search from one case in a nation would spread too thin. Assumed.
+_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.5, 3000
 _LONGEST_STAY_WEEKS = 4
 
 
@@ -28,7 +29,7 @@ class _LadderSpace:
     def __init__(self, runner: EpisodeRunner, highest: Mapping[str, float]) -> None:
         scenario, self._highest = runner.envs[0].scenario, highest
         self._weeks = scenario.episode.weeks
-        self._one_case = min(PER / runner.population, 10)
+        self._one_case = min(max(PER / runner.population, _LOWEST_THRESHOLD), 10)
         self._signals = list(_SIGNALS)[: None if scenario.care.enabled else 2]
 
     def at(self, point: np.ndarray) -> Ladder:

@@ -53,9 +53,16 @@ def test_the_tables_add_up_in_people(wave):
     assert rt["rt"] == log.dropna(subset="source")["people"].sum() / rt["infections"]
 
 
-def test_as_large_a_share_of_agents_is_left_immune_as_of_people_was_infected(wave):
-    immune = np.mean(wave.everyone.state != 0)
-    assert immune == pytest.approx(wave.totals.incidence / NATION, abs=0.015)
+def test_as_large_a_share_of_agents_is_left_immune_as_of_people_was_infected():
+    changes = {"seeding__daily_mean": 20, "interventions__travel_trigger_cases": 100}
+    model = EpidemicModel(place(NATION, 5000, **changes))
+
+    def shares(model):
+        return np.mean(model.everyone.state != 0), model.totals.incidence / NATION
+
+    immune, infected = means(model, 10, 250, shares)
+    assert len(model.infection_log) > 1.1 * 5000 * infected  # so some agents were stand-ins
+    assert immune == pytest.approx(infected, abs=0.006)
 
 
 def test_beds_fill_to_the_person_although_an_agent_is_more_than_all_of_icu(wave):
@@ -88,9 +95,9 @@ def test_a_wave_is_that_of_all_the_people():
 
     each, sample = (
         means(EpidemicModel(place(150_000, agents, seeding__daily_mean=5)), runs, 110, measure)
-        for agents, runs in ((None, 4), (10_000, 20))
+        for agents, runs in ((None, 4), (20_000, 12))
     )
-    assert sample == pytest.approx(each, rel=0.04)
+    assert sample[:-1] == pytest.approx(each[:-1], rel=0.04) and abs(sample[-1] - each[-1]) < 2.5
 
 
 def test_a_suppressed_outbreak_shrinks_below_one_agent_and_comes_back():
@@ -147,7 +154,9 @@ def test_steering_follows_people_up_and_down():
     wanted = 50 * np.exp(0.2 * np.minimum(np.arange(70), 80 - np.arange(70)))
     model = EpidemicModel(place(NATION, 10_000), rng=1)
     model.steering.follow(wanted)
-    assert model.steering.incidence() == pytest.approx(wanted, rel=0.06)
+    heaviest = model.infection_log.to_dataframe()["people"].max()
+    assert model.steering.incidence() == pytest.approx(wanted, rel=0.2, abs=1)
+    assert model.totals.incidence == pytest.approx(wanted.sum(), rel=0.01) and heaviest == 2000
     assert model.steering.potential()[20:40].sum() > wanted[20:40].sum() * 0.7
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import analysis
-import rl
 from abm_covid import Person, Scenario
 from analysis.forecasting import Ensemble
+from rl.environment import LeversEnv
 from rl.problem import SEARCH_AGENTS, DecisionProblem
 
 PEOPLE = 30_000_007
@@ -18,6 +18,7 @@ NATION = Scenario.load(
 )
 DAYS = pd.date_range("2021-07-01", periods=42)
 CASES = pd.DataFrame({"date": DAYS, "cases": np.round(300 * np.exp(0.08 * np.arange(42)))})
+OBSERVED = {"observed.cases": {"path": CASES, "counts": "daily"}}
 
 
 def test_a_comparison_is_in_people_by_age_and_by_district():
@@ -35,7 +36,7 @@ def test_a_comparison_is_in_people_by_age_and_by_district():
     groups = result.tables["groups"].query("policy == 'zero'").groupby("by")
     loss = result.tables["results"].set_index("policy").loc["zero"]
     assert (groups["people"].sum() == PEOPLE).all()
-    assert groups["cost"].sum().tolist() == pytest.approx([loss["cost"]] * 2)
+    assert groups["cost"].sum().tolist() == pytest.approx([loss["care_cost"]] * 2)
     busiest = max(seen, key=lambda observation: observation.cases)
     assert busiest.districts.cases.sum() == busiest.cases > 100_000
     assert busiest.districts.people.sum() == PEOPLE
@@ -43,9 +44,7 @@ def test_a_comparison_is_in_people_by_age_and_by_district():
 
 
 def test_from_today_the_fit_reads_the_real_counts():
-    ensemble = Ensemble.fit(
-        NATION.updated({"observed.cases": CASES}), "2021-08-12", in_force="none"
-    )
+    ensemble = Ensemble.fit(NATION.updated(OBSERVED), "2021-08-12", in_force="none")
     weeks = []
     for seed in range(12):
         model = ensemble.member(seed)
@@ -56,39 +55,34 @@ def test_from_today_the_fit_reads_the_real_counts():
     assert following / last == pytest.approx(np.exp(0.08 * 7), rel=0.25)
 
 
-def test_a_policy_sees_the_same_rates_whatever_the_agents():
-    scenario = Scenario.load("city", {"population.size": 50_000, "uncertainty": None})
-    environments = [rl.LeversEnv(scenario.updated({"population.agents": n})) for n in (None, 2000)]
-    observation = environments[0].reset(seed=1)[1]["observation"]
-    features = [
-        env._observe(type("E", (), {"observation": observation}), {})[0] for env in environments
-    ]
-    assert np.array_equal(*features)
+def test_a_network_is_given_rates_among_the_people_and_not_among_the_agents():
+    environment = LeversEnv(NATION)
+    features, info = environment.reset(seed=1)
+    for people, is_same in ((PEOPLE, True), (4000, False)):
+        wanted = environment.inputs.features(info["observation"], people, 8)
+        assert np.array_equal(features, wanted) == is_same
 
 
 def test_a_search_has_fewer_agents_only_where_no_code_of_the_users_could_notice():
     class Own(Person):
         pass
 
-    def agents(name="city", options={}, **given):  # noqa: B006
-        problem = DecisionProblem.settle(Scenario.load(name), options, **given)
-        made = (problem.levers_environment, problem.judging_environment)
-        return [
-            make(problem.cells[0])().model.population.size
-            for make in made
-            if make(problem.cells[0])
-        ]
+    def agents(name="city", **given):
+        problem = DecisionProblem.settle(Scenario.load(name), **given)
+        [cell] = problem.cells
+        makers = (problem.levers_environment(cell), problem.judging_environment(cell))
+        return [make().model.population.size for make in makers if make]
 
     assert agents() == [SEARCH_AGENTS, 100_000]
     assert agents(reward=lambda week, model: 0.0) == [100_000]
-    assert agents(options={"person_class": Own, "plugins": ()}) == [100_000]
+    assert agents(model_options={"person_class": Own, "plugins": ()}) == [100_000]
     assert agents("region") == [200_000]
 
 
 def test_r0_and_a_forecast_take_a_whole_country():
     kenya = Scenario.load("city", {"population.country": "Kenya", "population.size": "all"})
-    kenya = kenya.updated({"population.agents": 5000, "disease.r0": 2, "observed.cases": CASES})
+    kenya = kenya.updated({"population.agents": 5000, "disease.r0": 2} | OBSERVED)
     assert analysis.r0(kenya, runs=200, jobs=1).summary["r0"] == pytest.approx(2, rel=0.4)
-    table = analysis.forecast(kenya, weeks=1, runs=6, jobs=1).tables["forecast"]
-    median = table.query("target == 'cases'")["median"].iloc[0]
+    table = analysis.forecast(kenya, weeks=1, runs=10, jobs=1).tables["forecast"]
+    median = table[table["target"].str.contains("case")]["value"].median()
     assert 1 < median / CASES["cases"][-7:].sum() < 2.5
