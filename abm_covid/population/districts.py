@@ -83,7 +83,7 @@ class Districts:
     def among_colleagues(self, rates: np.ndarray) -> np.ndarray:
         """By district: the others' `rates`, summed by their shares of a worker's colleagues."""
         if len(self.names) <= _MOST_IN_A_TABLE:
-            return self._shares_of_colleagues @ rates
+            return self.colleagues @ rates
         # A table of districts by districts grows as a square, so go by way of the workplaces.
         staff = self._staff
         all_pairs, own_pairs = self._pairs_of_colleagues
@@ -91,7 +91,7 @@ class Districts:
         return from_others.clip(0) / all_pairs.clip(1)
 
     @functools.cached_property
-    def _shares_of_colleagues(self) -> np.ndarray:
+    def colleagues(self) -> np.ndarray:
         """By [district, other]: the share of a worker's colleagues who live in the other."""
         pairs = (self._staff.T @ self._staff).toarray(order="C")
         shares = pairs / pairs.sum(axis=1, keepdims=True).clip(1)

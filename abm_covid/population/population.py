@@ -1,10 +1,10 @@
 """The people: their ages, their places and where those lie."""
 
-import functools
 import logging
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from abm_covid.population.geography import distance_km, usual_districts
 from abm_covid.population.places import ARRAY_TYPES, Places, read_only
 
 log = logging.getLogger("abm_covid.population")
+
+# Kept apart from the populations, which are frozen and hold only what is saved.
+_districts: "WeakKeyDictionary[Population, Districts]" = WeakKeyDictionary()
 
 
 class Communities(NamedTuple):
@@ -36,8 +39,8 @@ class Population:
     communities: Communities
     recipe: dict[str, Any]  # the settings it was built from
     # By community. A folder of format version 1 has neither, and `district` is then None.
-    district: np.ndarray | None
-    traits: dict[str, np.ndarray]  # the other columns of numbers of `population.areas`
+    district: np.ndarray | None = None
+    traits: dict[str, np.ndarray] = field(default_factory=dict)  # the areas' other numbers
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "age", read_only(self.age, np.uint8))
@@ -51,15 +54,17 @@ class Population:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies go through the constructor, or their arrays would be writable.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @property
     def size(self) -> int:
         return len(self.age)
 
-    @functools.cached_property
+    @property
     def districts(self) -> Districts:
         """The areas' column of districts, or the built-in state's, or else each community alone."""
+        if self in _districts:
+            return _districts[self]
         labels = self.district
         if labels is None:
             labels = usual_districts(self.communities.code, self.recipe)
@@ -69,7 +74,8 @@ class Population:
                 "columns, so each area is taken as a district. To restore them, give the file that "
                 "it was built from as population.areas."
             )
-        return Districts.of(labels, self.traits, self.places, self.age)
+        districts = Districts.of(labels, self.traits, self.places, self.age)
+        return _districts.setdefault(self, districts)
 
     def describe(self) -> dict[str, Any]:
         """Headline figures, and the number and size of each layer's groups, as JSON data."""

@@ -107,6 +107,12 @@ def spelt_alike(districts: pd.Series, reading: Reading) -> pd.Series:
     if len(others := names[alike != names]):
         first = spelling(others.iloc[0])
         reading.note(f"districts joined that differ only in case or spacing, such as {first!r}")
+    distinct = pd.Series(alike[alike != ""].unique())
+    if len(similar := distinct[distinct.map(w.squash).duplicated(keep=False)]):
+        reading.warn(
+            f"the districts {listing(similar, 4)} differ only in accents or punctuation, and are "
+            "kept apart. If they are one, spell them alike."
+        )
     if blank := (names == "").sum():
         reading.warn(f"{blank:,} areas have no district, so each is one. Fill in their districts.")
     return alike

@@ -48,6 +48,7 @@ def test_districts_are_as_the_table_has_them(build, areas, columns, names):
     ("columns", "warning"),
     [
         ({"Health district": "aab", "School district": "cdd"}, "population.areas.columns.district"),
+        ({"district": ["south", "south.", "north"]}, "differ only in accents or punctuation"),
         ({"district": ["a", "a", ""]}, "1 areas have no district"),
     ],
 )
