@@ -51,6 +51,7 @@ def advise(
     population: int,
     changed_in_week: int | None = None,
     districts: DistrictCounts | None = None,
+    held: Mapping[str, float] | None = None,
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables of an `Advice`, and why to doubt the levels chosen after the last week.
 
@@ -58,6 +59,7 @@ def advise(
         counts: A row a week, with an `Observation`'s fields and the `further_columns`.
         changed_in_week: The decision, from 0, that set the first row's levels, if it is known.
         districts: Each one's counts in the last week, if the policy sets levels by district.
+        held: Today's levels of the districts in `levers.held`, which no policy moves.
     """
     for name in (name for name in counts if not str(name).startswith("own_")):
         if (most := counts[name].max()) > _LARGEST_COUNT:
@@ -87,6 +89,7 @@ def advise(
     answers = [by_lever(decide(policy, each)) for each in seen]
     tables = {}
     if districts:
+        answers = [{**answer, **(held or {})} for answer in answers]
         table = advised_by_district(districts, answers[-1])
         tables["districts"] = table if adviser.reads_districts else table.drop(columns="cases")
         local = (by_district(answer, adviser.levers, districts.names) for answer in answers)

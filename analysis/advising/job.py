@@ -36,7 +36,7 @@ from analysis.framework import options
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
 from analysis.framework.work import Work, running
-from analysis.observed.in_force import InForce, checked, is_declared, with_levels
+from analysis.observed.in_force import InForce, checked, held_districts, is_declared, with_levels
 from analysis.observed.known import Known, day_after_last
 from analysis.policies import user_plans, user_policies
 from rl.policies.rules import NoMeasures
@@ -228,7 +228,9 @@ def _on_dates(
             for name, own in districts.levels.items():
                 seen[advice.level_column(name)] = mean_level(own, districts.people)
         table = pd.DataFrame([{"week": week} | seen])
-        tables, warnings = advice.advise(adviser, table, recipe.population_size, changed, districts)
+        held = {} if isinstance(adviser.policy, NoMeasures) else held_districts(known.as_of, fitted)
+        people = recipe.population_size
+        tables, warnings = advice.advise(adviser, table, people, changed, districts, held)
         cases = known.series[known.lead].rename_axis("date").reset_index(name=known.lead)
         work.keep(**start.tables, **tables, cases=cases)
         return _finish(work, adviser, **details, sources=sources, warnings=warnings)

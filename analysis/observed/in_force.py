@@ -106,6 +106,16 @@ def levels_on(day: date, scenario: Scenario) -> dict[str, float]:
     return timeline_of(scenario).levels_on(day.toordinal())
 
 
+def held_districts(day: date, scenario: Scenario) -> dict[str, float]:
+    """That morning's level of each district in `levers.held`, as under any policy."""
+    levels = {}
+    for lever, district, steps in _held_and_past(scenario, Spellings())[0].places():
+        level = steps.on(day.toordinal(), triggered=True)[1]
+        if district and level is not None:
+            levels[local_key(lever, district)] = level
+    return levels
+
+
 def with_levels(
     scenario: Scenario, day: date, levels: Mapping[str, float], lifted: date | None = None
 ) -> Timeline:

@@ -237,6 +237,16 @@ def test_a_level_from_today_covers_the_districts_but_those_that_are_held(today):
     assert daily.iloc[-1].tolist() == pytest.approx([0, 0, 0.2 * held], abs=0.002)
 
 
+def test_advice_by_district_follows_the_timeline_and_keeps_what_is_held(today, tmp_path):
+    rule = tmp_path / "rule.toml"
+    rows = 'rows = [{levels = {"distancing in north" = 0.2}}]'
+    rule.write_text(f'format = "abm-covid rule"\nkind = "table"\n{rows}')
+    today = today.updated({"levers.held": {"distancing in far from home": 0.6}})
+    table = analysis.advise(rule, scenario=today, in_force=TOLD, jobs=1).tables["districts"]
+    assert table["distancing_level"].tolist() == [0.5, 0.6, 0.5]
+    assert table["next_distancing_level"].tolist() == [0.2, 0.6, 0]
+
+
 def test_a_level_can_name_any_district():
     result = analysis.simulate(
         PLACE, level=[f'masks in "{DISTRICTS[2]}"=1'], days=25, runs=1, jobs=1
