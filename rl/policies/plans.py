@@ -19,7 +19,7 @@ from rl.policies.written import Description, Levels, Rule
 
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve"
 _LENGTH = re.compile(r"\sfor\s+(\w+)\s+weeks?$", re.I)
-_BETWEEN_STAGES = re.compile(r"[,;]\s*+then\b|(?<!\S)then(?!\S)|;", re.I)
+_BETWEEN_STAGES = re.compile(r"[,;]\s*+then\b|(?<!\S)then(?![\w-])|;", re.I)
 _MOST_STAGES = 520  # one for each week of the longest episode
 _MOST_DIGITS = 9
 
@@ -99,12 +99,14 @@ class WeeklyPlan(Policy):
     def _levels_by_stage(self) -> list[tuple[float, dict[str, float]]]:
         """Each stage's last week and its levels, from a timeline that counts weeks from 1."""
         first_weeks = [1, *(int(end) + 1 for end, _ in self._given[:-1])]
-        orders: list[Order] = []
-        for week, (_, given) in zip(first_weeks, self._given, strict=True):
-            orders += [(week, {}), (week, self._levels(given))]  # a stage ends the one before
-        timeline = read_orders(orders)
-        stages = zip(first_weeks, self._given, strict=True)
-        return [(end, timeline.levels_on(week)) for week, (end, _) in stages]
+        stated = [self._levels(given) for _, given in self._given]
+        orders: list[Order] = [(week, {}) for week in first_weeks]  # a stage ends the one before
+        timeline = read_orders([*orders, *zip(first_weeks, stated, strict=True)])
+        stages = []
+        for week, levels, (end, _) in zip(first_weeks, stated, self._given, strict=True):
+            turned_off = {key: level for key, level in levels.items() if not level}
+            stages.append((end, turned_off | timeline.levels_on(week)))
+        return stages
 
     def _weeks(self, word: str) -> float:
         if word.isdecimal() and len(word) <= _MOST_DIGITS and int(word) > 0:

@@ -14,6 +14,7 @@ from abm_covid import EpidemicModel, InputError, Scenario
 from abm_covid.engine.ledger import LEVEL_COLUMN
 from analysis.execution import Recipe
 from analysis.forecasting import Ensemble
+from analysis.forecasting.fit.lever_effects import _r_under
 from analysis.observed import in_force
 
 DISTRICTS = ("north", "Far from Home", "St. Mary's/Hill, and Dale")
@@ -208,6 +209,11 @@ def test_a_district_that_is_held_from_a_later_date_is_the_policys_until_then():
 def test_two_levels_for_one_place_and_day_are_refused(levels, message):
     with pytest.raises(InputError, match=message):
         EpidemicModel(PLACE, levels=levels)
+
+
+def test_a_fit_measures_the_levers_with_the_held_districts_off(model):
+    held = EpidemicModel(PLACE.updated({"levers.held": {"masks in north": 1}}))
+    assert _r_under(held, "distancing", 0.0) == _r_under(model, "distancing", 0.0)
 
 
 AS_OF = date(2021, 7, 26)
