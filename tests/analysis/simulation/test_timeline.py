@@ -14,6 +14,7 @@ from abm_covid import EpidemicModel, InputError, Scenario
 from abm_covid.engine.ledger import LEVEL_COLUMN
 from analysis.execution import Recipe
 from analysis.forecasting import Ensemble
+from analysis.forecasting.fit.lever_effects import _r_under
 from analysis.observed import in_force
 
 DISTRICTS = ("north", "Far from Home", "St. Mary's/Hill, and Dale")
@@ -210,6 +211,11 @@ def test_two_levels_for_one_place_and_day_are_refused(levels, message):
         EpidemicModel(PLACE, levels=levels)
 
 
+def test_a_fit_measures_the_levers_with_the_held_districts_off(model):
+    held = EpidemicModel(PLACE.updated({"levers.held": {"masks in north": 1}}))
+    assert _r_under(held, "distancing", 0.0) == _r_under(model, "distancing", 0.0)
+
+
 AS_OF = date(2021, 7, 26)
 TOLD = ["0.7 in north since 2021-07-01", "none since 2021-07-10", "0.5 since 2021-07-20"]
 
@@ -235,6 +241,16 @@ def test_a_level_from_today_covers_the_districts_but_those_that_are_held(today):
     wanted = [0.3, 0.4, 0.2 * held + 0.6 * (1 - held)]
     assert daily.loc["2021-07-26"].tolist() == pytest.approx(wanted, abs=0.002)
     assert daily.iloc[-1].tolist() == pytest.approx([0, 0, 0.2 * held], abs=0.002)
+
+
+def test_advice_by_district_follows_the_timeline_and_keeps_what_is_held(today, tmp_path):
+    rule = tmp_path / "rule.toml"
+    rows = 'rows = [{levels = {"distancing in north" = 0.2}}]'
+    rule.write_text(f'format = "abm-covid rule"\nkind = "table"\n{rows}')
+    today = today.updated({"levers.held": {"distancing in far from home": 0.6}})
+    table = analysis.advise(rule, scenario=today, in_force=TOLD, jobs=1).tables["districts"]
+    assert table["distancing_level"].tolist() == [0.5, 0.6, 0.5]
+    assert table["next_distancing_level"].tolist() == [0.2, 0.6, 0]
 
 
 def test_a_level_can_name_any_district():
