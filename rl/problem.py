@@ -148,6 +148,11 @@ class DecisionProblem:
         """How many are simulated when policies are compared."""
         return agent_count(self.scenario.population)
 
+    @property
+    def search_agent_count(self) -> int:
+        """How many are simulated when policies are tuned and trained."""
+        return SEARCH_AGENTS if self.searches_a_sample else self.agent_count
+
     def maxima(self, cell: Cell) -> dict[str, float]:
         """The highest level that a policy may set in a cell, by lever."""
         return capped(self.levers, cell.sd_max)

@@ -17,6 +17,7 @@ from abm_covid.scenario.scenario import Scenario
 
 _EXAMPLES = {
     "population.country": '"Kenya"',
+    "population.agents": "50000",
     "population.mean_household_size": "3.9",
     "disease.preset": '"influenza-1918"',
     "disease.r0": "2.5",

@@ -22,6 +22,7 @@ from analysis.comparison.worlds import DRAWS, POINT
 from analysis.competitors.catalogue import CARRY_ON, COMPETITORS, DISTILLED, REFERENCE
 from analysis.competitors.tuning import Tuner, network_files, network_folder
 from analysis.execution import Recipe, Store, Workers, run_seeds
+from analysis.framework import duration
 from analysis.health_economics import daly_breakdown
 from analysis.health_economics.cells import by_cell
 from analysis.health_economics.cost_effectiveness import by_draw, means, options
@@ -34,8 +35,11 @@ from rl.policies.local import LocalSchedule
 from rl.policies.rule_files import to_data
 from rl.policies.written import Rule, as_rule
 from rl.problem import Cell, DecisionProblem
+from rl.tuning import SEARCHES
 
 _MOST_RULE_RUNS = 1000
+
+_STRESS_WORLDS = 6  # about
 
 Lineups = dict[Cell, dict[str, PolicyLike]]  # each cell's policies by name, the contender first
 Part = tuple[str, pd.DataFrame]  # some rows of the table of that name
@@ -65,6 +69,20 @@ class Contest:
     def recipe(self) -> Recipe:
         """What a worker needs to build the problem's model."""
         return Recipe(self.problem.scenario, start=self.problem.start, **self.problem.model_options)
+
+    def warn_if_long(self, workers: Workers, trains: bool) -> None:
+        """Say if the comparison will take long, with a network to train first if it `trains`."""
+        problem, budget = self.problem, self.problem.budget
+        searches = trains + sum(
+            name in (*SEARCHES, DISTILLED, "uniform") for name in self.baselines
+        )
+        drawn = budget.draws * budget.runs_per_draw if self.draws else 0
+        each_policy = budget.runs + drawn + _STRESS_WORLDS * budget.stress_runs
+        policies = 1 + len(self.baselines) + max(map(len, self.plans.values()), default=0)
+        seconds = duration.seconds_for(searches * budget.episodes, problem.search_agent_count)
+        seconds += duration.seconds_for(policies * each_policy, problem.agent_count)
+        options = "--episodes, --runs, --draws or --baselines"
+        duration.warn_if_long(self.recipe, len(problem.cells) * seconds, workers.count, options)
 
     def tuner(self, workers: Workers, store: Store | None, also: Sequence[str] = ()) -> Tuner:
         """What tunes the baselines, and the competitors named in `also`, when they are needed."""

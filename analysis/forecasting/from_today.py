@@ -12,7 +12,7 @@ import pandas as pd
 from abm_covid import InputError, Scenario
 from analysis.execution import Recipe
 from analysis.forecasting.fit.ensemble import fit_ensemble
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, is_stated, read_recipe
 from analysis.observed.in_force import InForce, checked, past_of
@@ -73,6 +73,7 @@ def read_inputs(
     if in_force is not None and as_of is None:
         raise InputError("--in-force gives the measures up to a date. Give --as-of too.")
     recipe = read_recipe(scenario, common, in_force)
+    duration.warn_if_large(recipe, fits=as_of is not None)
     skips_tail = is_stated(_TAIL, scenario, common) and not recipe.scenario.episode.charge_tail
     return JobInputs(recipe, None if as_of is None else options.read_date(as_of), skips_tail)
 

@@ -108,6 +108,7 @@ def evaluate(
     settings |= start.settings | ({"tuning_episodes": episodes} if episodes else {})
 
     with running("evaluate", recipe, settings, common) as work:
+        contest.warn_if_long(work.workers, trains=False)
         tuner = contest.tuner(work.workers, work.store)
         work.keep(**start.tables)
         work.keep_files(compare(contest, {cell: contender}, tuner))

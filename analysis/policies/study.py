@@ -109,6 +109,7 @@ def study(
     settings |= {"sample": sample} | how.describe(problem) | start.settings
 
     with running("study", recipe, settings, common) as work:
+        contest.warn_if_long(work.workers, trains=True)
         tuner = contest.tuner(work.workers, work.store, also=how.teachers(problem))
         trained = train_networks(problem, how, seed, work.workers, work.store, tuner)
         work.keep(**start.tables, training=trained.curves)

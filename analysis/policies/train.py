@@ -9,7 +9,7 @@ from analysis.figures.learning import convergence
 from analysis.figures.style import drawable_currency
 from analysis.forecasting import from_today
 from analysis.forecasting.from_today import read_inputs, starting_point
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common
 from analysis.framework.job import job
@@ -101,6 +101,11 @@ def train(
     [cell] = problem.cells
     settings = cell._asdict() | {"seed": seed} | how.describe(problem) | start.settings
     with running("train", recipe, settings, common) as work:
+        searches = 1 + len(how.teachers(problem))  # one after another
+        seconds = duration.seconds_for(
+            searches * problem.budget.episodes, problem.search_agent_count
+        )
+        duration.warn_if_long(recipe, seconds, 1, "--episodes")
         trained = train_networks(problem, how, seed, work.workers, work.store)
         work.keep(**start.tables, training=trained.curves)
         work.keep_files(network_files(trained.networks[cell]))

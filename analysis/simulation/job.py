@@ -21,7 +21,7 @@ from abm_covid.support.district_names import folded
 from analysis.execution import Recipe, run_seeds
 from analysis.forecasting import from_today
 from analysis.forecasting.from_today import read_inputs, starting_point
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common
 from analysis.framework.job import job
@@ -223,6 +223,8 @@ def simulate(
         log.info("%s replaces the scenario's schedule.", flag)
 
     with running("simulate", recipe, settings | start.settings, common) as work:
+        seconds = duration.seconds_for(runs, recipe.agent_count)
+        duration.warn_if_long(recipe, seconds, work.workers.count, "--runs or --days")
         tables = _tables(recipe, run_seeds(seed, "simulation", runs), work, how)
         work.keep(**start.tables, **tables)
         if "spread" in tables:

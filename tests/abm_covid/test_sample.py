@@ -69,7 +69,7 @@ def test_beds_fill_to_the_person_although_an_agent_is_more_than_all_of_icu(wave)
     daily, need = wave.daily, daily_need(wave)
     assert (daily["icu"].max(), (daily["hospital"] - daily["icu"]).max()) == (2800, 20_000)
     assert wave.burden[:, 3].sum() == pytest.approx(need["admissions_needed"].sum(), rel=0.005)
-    assert 0 <= daily["hospital"].min() and (daily["hospital"] <= need["hospital_needed"]).all()
+    assert daily["hospital"].min() >= 0 and (daily["hospital"] <= need["hospital_needed"]).all()
     assert daily["admissions"].sum() + daily["turned_away"].sum() >= need["admissions_needed"].sum()
 
 
@@ -252,5 +252,5 @@ def test_a_size_that_cannot_be_is_refused(changes, message):
 
 
 def test_the_spread_from_case_to_case_is_not_measured_on_a_sample(wave):
-    with pytest.raises(InputError, match="without population.agents"):
+    with pytest.raises(InputError, match=r"without population\.agents"):
         wave.infection_log.spread()

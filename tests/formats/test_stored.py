@@ -88,6 +88,14 @@ def test_a_saved_run_with_attributes_campaigns_and_charges_goes_on_as_it_did():
     assert model.daily["other_cost"].sum() == 50
 
 
+def test_a_saved_sample_goes_on_as_it_did():
+    folder = FIRST.with_name("run-2-sample")
+    model = EpidemicModel.load(folder / "run.zip")
+    model.run_days(30)
+    later = json.loads((folder / "totals_on_day_80.json").read_text())
+    assert model.totals._asdict() == pytest.approx(later) and model.people_per_agent == 5000
+
+
 def test_a_policy_opens_and_decides_as_it_did():
     policy = rl.LearnedPolicy.load(FIRST / "study/policies/sd0.7-wtp10000")
     decisions = pd.read_csv(FIRST / "study/decisions.csv")

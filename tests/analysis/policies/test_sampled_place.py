@@ -6,6 +6,8 @@ import pytest
 
 import analysis
 from abm_covid import Person, Scenario
+from abm_covid.support import limits
+from analysis.execution import Workers
 from analysis.forecasting import Ensemble
 from rl.environment import LeversEnv
 from rl.problem import SEARCH_AGENTS, DecisionProblem
@@ -86,3 +88,36 @@ def test_r0_and_a_forecast_take_a_whole_country():
     table = analysis.forecast(kenya, weeks=1, runs=10, jobs=1).tables["forecast"]
     median = table[table["target"].str.contains("case")]["value"].median()
     assert 1 < median / CASES["cases"][-7:].sum() < 2.5
+
+
+class Stop(Exception):
+    pass
+
+
+def stop(*_, **__):
+    raise Stop
+
+
+@pytest.mark.parametrize(("runs", "is_said"), [(2, False), (40_000, True)])
+def test_a_long_job_says_so_before_its_first_run(runs, is_said, caplog, monkeypatch):
+    monkeypatch.setattr(Workers, "map", stop)
+    scenario = NATION.updated({"population.size": 200_000, "population.agents": None})
+    for job, given in ((analysis.simulate, {}), (analysis.evaluate, {"plan": "masks"})):
+        caplog.clear()
+        with pytest.raises(Stop):
+            job(
+                scenario,
+                runs=runs,
+                jobs=1,
+                **given,
+                **({"baselines": "none"} if given else {"days": 1}),
+            )
+        assert ("hours. With --set population.agents=50000" in caplog.text) == is_said
+
+
+def test_a_job_that_needs_most_of_the_memory_says_so_before_building(caplog, monkeypatch):
+    monkeypatch.setattr(limits, "free_memory", lambda: 8e9)
+    monkeypatch.setattr("abm_covid.population.cache.build_population", stop)
+    with pytest.raises(Stop):
+        analysis.study(NATION.updated({"population.agents": None}), jobs=1)
+    assert "30,000,007 agents need about 6.3 GB a worker" in caplog.text
