@@ -25,10 +25,12 @@ if TYPE_CHECKING:
     from analysis.policies.evaluate import evaluate
     from analysis.policies.study import study
     from analysis.policies.train import train
+    from analysis.reading.job import read
     from analysis.simulation.job import simulate
 
 # From Python, a model's own `population` does that job.
-__all__ = [name for name in JOB_MODULES if name != "population"] + ["load"]
+__all__ = [name for name in JOB_MODULES if name != "population"] + ["read", "load"]
+_MODULES = JOB_MODULES | {"read": "analysis.reading.job", "load": "analysis.framework.loading"}
 
 
 def __getattr__(name: str) -> Any:
@@ -36,8 +38,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'analysis' has no attribute {name!r}")
     name_clashes.require_ours()
-    module = JOB_MODULES.get(name, "analysis.framework.loading")
-    return getattr(importlib.import_module(module), name)
+    return getattr(importlib.import_module(_MODULES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +17,8 @@ from abm_covid.inputs.source import Source
 log = logging.getLogger("abm_covid.inputs")
 
 _CHOICES_LISTED = 20
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar[tuple[list[str], list["Reading"]] | None]
+_collected = ContextVar("collected", default=None)
 
 
 @dataclass
@@ -26,14 +28,22 @@ class Reading:
     Attributes:
         setting: What messages call the input, such as "observed.cases".
         fallback_region: The region to read if the source names none.
+        way_out: A sentence that ends each refusal, on a layout that would need no guess.
         used: The choices that have had an effect. `report` refuses any other that is set.
-        notes, warnings: What `report` logs once the reading has succeeded.
+        guesses: The choices that were made for the user, by names such as "columns.date". A
+            value is None if no one value stands for what was done.
+        bands: For a table of ages, the people in each of its own bands.
+        summary, notes, warnings: What `report` logs once the reading has succeeded.
     """
 
     source: Source
     setting: str
     fallback_region: str | None = None
+    way_out: str = ""
     used: set[str] = field(default_factory=set)
+    guesses: dict[str, str | int | None] = field(default_factory=dict)
+    bands: dict[str, float] = field(default_factory=dict)
+    summary: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -46,6 +56,40 @@ class Reading:
     def region_unmatched(self) -> bool:
         """Whether a region is wanted and has not been found yet."""
         return bool(self.region) and "region" not in self.used
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The user's choices, by names such as "counts" and "columns.date"."""
+        choices = self.source.model_dump(exclude_none=True, exclude={"path", "text"})
+        for table in ("columns", "where"):
+            choices |= {f"{table}.{name}": item for name, item in choices.pop(table, {}).items()}
+        return choices
+
+    @property
+    def guessed(self) -> dict[str, str | int]:
+        """The choices that were left to the reader. Setting them gives the same reading."""
+        given = self.given
+        return {
+            choice: value
+            for choice, value in self.guesses.items()
+            if value is not None and choice not in given
+        }
+
+    def guess(self, choice: str, value: str | int | None) -> None:
+        """Record what a choice was taken to be. Two values for one choice cancel each other."""
+        if self.guesses.setdefault(choice, value) != value:
+            self.guesses[choice] = None
+
+    def fork(self, **choices: Any) -> "Reading":
+        """A reading that goes on from here on its own, perhaps with other choices."""
+        return replace(
+            self,
+            source=self.source.model_copy(update=choices),
+            used=set(self.used),
+            guesses=dict(self.guesses),
+            notes=list(self.notes),
+            warnings=list(self.warnings),
+        )
 
     def key(self, choice: str) -> str:
         """The setting through which the user makes this choice."""
@@ -66,7 +110,11 @@ class Reading:
         self.warnings.append(text)
 
     def error(self, problem: str, place: str | None = None) -> InputError:
-        """An error that names the setting and the place (by default, all the files)."""
+        """A refusal that names the setting and the place (by default, all the files)."""
+        return self.fault(f"{problem} {self.way_out}".rstrip(), place)
+
+    def fault(self, problem: str, place: str | None = None) -> InputError:
+        """As `error`, for a problem that no other layout would mend."""
         place = place or " + ".join(map(str, self.source.path or self.source.names))
         return InputError(f"{self.setting}: {place}: {problem}")
 
@@ -74,7 +122,10 @@ class Reading:
         self, problem: str, choice: str, options: Iterable[str], place: str | None = None
     ) -> InputError:
         """An error that lists the options and names the setting that decides, if there are any."""
-        offer = self.offer(choice, options) if (options := list(options)) else "Correct it"
+        if options := list(options):
+            offer = self.offer(choice, options)
+        else:
+            offer = f"Add what is missing to the table, and name it in {self.key(choice)}"
         return self.error(f"{problem}. {offer}.", place)
 
     def offer(self, choice: str, options: Iterable[str]) -> str:
@@ -86,16 +137,17 @@ class Reading:
 
     def report(self, summary: str) -> None:
         """Log what was read, after refusing any choice that had nothing to choose from."""
-        choices = self.source.model_dump(exclude_none=True)
-        for table in ("columns", "where"):
-            choices |= {f"{table}.{name}": item for name, item in choices.pop(table, {}).items()}
-        for choice, value in choices.items():
-            if choice not in {"path", "text", "decimal", "encoding", "header_row", *self.used}:
-                raise self.error(
+        for choice, value in self.given.items():
+            if choice not in {"decimal", "encoding", "header_row", *self.used}:
+                raise self.fault(
                     f"{self.key(choice)} = {value!r} does not apply: the table has nothing of the "
                     "kind to choose. Check that this is the right file."
                 )
-        names, notes = " + ".join(self.source.names), dict.fromkeys([summary, *self.notes])
+        self.summary = summary
+        if (collected := _collected.get()) is not None:
+            collected[1].append(self)
+        names = " + ".join(self.source.names)
+        notes = dict.fromkeys([summary, *self.notes])
         tell(f"{self.setting}: read {names}: {'; '.join(notes)}", logging.INFO)
         for text in dict.fromkeys(self.warnings):
             tell(f"{self.setting}: {names}: {text}")
@@ -103,17 +155,21 @@ class Reading:
 
 def tell(text: str, level: int = logging.WARNING) -> None:
     """Log a line about a table, unless its warnings are being collected."""
-    if (found := _collected.get()) is None:
+    if (collected := _collected.get()) is None:
         log.log(level, "%s", text)
-    elif level == logging.WARNING and text not in found:
-        found.append(text)
+    elif level == logging.WARNING and text not in collected[0]:
+        collected[0].append(text)
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
-    """Gather the readers' warnings in a list, and log nothing."""
+def collecting(readings: list[Reading] | None = None) -> Iterator[list[str]]:
+    """Gather the readers' warnings in a list, and log nothing.
+
+    Args:
+        readings: A list to which each reading is added, once it has succeeded.
+    """
     found: list[str] = []
-    token = _collected.set(found)
+    token = _collected.set((found, [] if readings is None else readings))
     try:
         yield found
     finally:

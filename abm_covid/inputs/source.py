@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 Role = Literal[
-    "age", "size", "date", "region", "year", "sex", "mean",
+    "age", "size", "date", "region", "year", "sex", "mean", "snapshot",
     "first", "second", "dose", "population",
     "household", "school", "workplace", "area",
     "code", "district", "latitude", "longitude", "origin", "destination",
@@ -33,7 +33,7 @@ class Source(BaseModel):
     where: dict[str, str | tuple[str, ...]] | None = None
     sheet: str | None = None
     header_row: int | None = Field(None, ge=0)
-    counts: Literal["daily", "weekly", "cumulative", "7-day sum", "rows"] | None = None
+    counts: Literal["daily", "weekly", "period", "cumulative", "7-day sum", "rows"] | None = None
     week_date: Literal["start", "end"] | None = None
     weeks: Literal["iso", "mmwr"] | None = None
     missing: Literal["unknown", "zero", "in next"] | None = None

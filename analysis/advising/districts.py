@@ -9,12 +9,14 @@ import pandas as pd
 
 from abm_covid.decisions import by_district
 from abm_covid.errors import InputError
-from abm_covid.inputs.readers.series import read_reports
+from abm_covid.inputs.readers.series import read_regions, read_reports
 from abm_covid.inputs.reading import collecting, listing
 from abm_covid.inputs.source import Source
 from abm_covid.observation import MONTH_WEEKS, WEEK_DAYS, DistrictCounts, district_counts
 from abm_covid.population.districts import Districts
 
+_SETTING = "observed.cases"
+_WARNINGS_SHOWN = 5
 _MOST_UNPLACED = 0.1  # of recent cases; real tables have some with no address
 NEEDS_CASES = (
     "The policy sets levels by district. Give it cases by date, with a column that names the "
@@ -26,7 +28,8 @@ def of_all_districts(source: Source, is_needed: bool) -> Source:
     """Cases by district, to be read as their sum. Unless that `is_needed`, any table serves."""
     summed = source.model_copy(update={"region": "all"})
     try:
-        _cases(summed)
+        with collecting():  # its warnings are given once, when the outbreak is fitted to it
+            read_reports(summed, _SETTING, "cases")
     except InputError as error:
         if not is_needed:
             return source
@@ -34,15 +37,10 @@ def of_all_districts(source: Source, is_needed: bool) -> Source:
     return summed
 
 
-def _cases(source: Source, before: date | None = None) -> pd.Series:
-    with collecting():  # the table's notes are given once, when the outbreak is fitted to it
-        return read_reports(source, "observed.cases", "cases", before)["count"].dropna()
-
-
 def read_district_counts(
     source: Source | None, districts: Districts, as_of: date, levels: Mapping[str, np.ndarray]
 ) -> tuple[DistrictCounts, list[str]]:
-    """What a policy sees of each district before `as_of`, and a warning if cases lie in none.
+    """What a policy sees of each district before `as_of`, and the warnings on their cases.
 
     A district with no rows has no cases, provided that the others hold nearly all of them.
 
@@ -51,26 +49,35 @@ def read_district_counts(
     """
     if source is None:
         raise InputError(NEEDS_CASES)
-    whole, missing = _cases(source, as_of), []
+    whole, by_name, warnings = read_regions(source, _SETTING, "cases", districts.names, as_of)
+    last_day = whole["count"].last_valid_index()
 
-    def by_week(days: pd.Series) -> np.ndarray:
-        weeks_ago = (whole.index[-1] - days.index).days // WEEK_DAYS
-        return np.bincount(np.clip(weeks_ago, 0, MONTH_WEEKS), days, MONTH_WEEKS + 1)
+    def by_week(table: pd.DataFrame) -> np.ndarray:
+        days = table["count"][:last_day].dropna()
+        weeks_ago = (last_day - days.index).days // WEEK_DAYS
+        return np.bincount(np.minimum(weeks_ago, MONTH_WEEKS), days, MONTH_WEEKS + 1)
 
     weeks = np.zeros((MONTH_WEEKS + 1, len(districts.names)))
     for column, name in enumerate(districts.names):
-        try:
-            weeks[:, column] = by_week(_cases(source.model_copy(update={"region": name}), as_of))
-        except InputError:
-            missing.append(name)
-    total, found = by_week(whole)[:MONTH_WEEKS].sum(), weeks[:MONTH_WEEKS].sum()
+        if name in by_name:
+            weeks[:, column] = by_week(by_name[name])
+    total = by_week(whole)[:MONTH_WEEKS].sum()
+    found = weeks[:MONTH_WEEKS].sum()
     problem = f"Of the last four weeks' {total:,.0f} cases, the districts have {found:,.0f}."
-    problem += f" No series was found for {listing(missing)}." * bool(missing)
-    if len(missing) == len(districts.names) or abs(total - found) > _MOST_UNPLACED * total:
+    if missing := [name for name in districts.names if name not in by_name]:
+        problem += f" No series was found for {listing(missing)}."
+    if not by_name or abs(total - found) > _MOST_UNPLACED * total:
         raise InputError(
             f"{problem} Name each district as the scenario does, and leave out other places."
         )
-    return district_counts(districts, weeks, levels), [problem] * (round(total - found) != 0)
+    if len(warnings) > _WARNINGS_SHOWN:
+        warnings[_WARNINGS_SHOWN:] = [
+            f"{len(warnings) - _WARNINGS_SHOWN:,} more warnings are on single districts. "
+            f"`abm-covid read --set {_SETTING}.region=NAME` shows one's."
+        ]
+    if round(total - found) != 0:
+        warnings.append(problem)
+    return district_counts(districts, weeks, levels), warnings
 
 
 def advised_by_district(seen: DistrictCounts, answer: Any) -> pd.DataFrame:

@@ -270,8 +270,11 @@ def _finish(work: Work, adviser: Adviser, /, **details: Any) -> Advice:
 def _source(counts: Any, settings: dict[str, Any]) -> Source | None:
     """The counts, with the choices for them taken out of `settings`."""
     given: dict[str, Any] = {}
-    for key in [key for key in settings if key.startswith(f"{_SETTING}.")]:
-        _, name, *inner = key.split(".", 2)
+    # The reader's questions call cases by date observed.cases, so they are answered by that name.
+    prefixes = (f"{_SETTING}.",) if counts is None else (f"{_SETTING}.", "observed.cases.")
+    for key in [key for key in settings if key.startswith(prefixes)]:
+        _, name, *inner = key.removeprefix("observed.").split(".", 2)
+        inner = [header.strip("\"'") for header in inner]
         value = settings.pop(key)
         if counts is None or value is None or name in ("path", "text"):
             raise InputError(

@@ -43,6 +43,7 @@ class Advice(Result):
             cautioned = [line for line in summary["advice"] if line == EASING]
             summary["advice"] = ["Set each district's levels as in its row.", *cautioned]
         shown = {k: v for k, v in self._settings.items() if k not in ("policy", "counts")}
+        summary["input_warnings"] = self._manifest.get("warnings", [])
         return shown | summary | {"history": history}
 
     def _show(self) -> list[DisplayTable]:

@@ -23,6 +23,7 @@ from analysis.framework.registry import JOB_MODULES
 # Each command is the function of its name in this module.
 COMMAND_MODULES = {
     "init": "analysis.cli.init",
+    "read": "analysis.reading.job",
     **JOB_MODULES,
     "report": "analysis.cli.report",
     "serve": "analysis.server.command",

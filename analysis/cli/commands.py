@@ -32,6 +32,8 @@ def add_command(app: typer.Typer, function: Callable, defaults: Mapping[str, Any
         result = call(function, {name: value for name, value in given.items() if value != []})
         if prints:
             print(json.dumps(result.summary, indent=2, allow_nan=False) if as_json else result)
+        if questions := getattr(result, "questions", None):  # asked once all else has been shown
+            raise InputError("\n".join(questions))
 
     command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [_for_typer(each, defaults.get(name, each.default)) for name, each in known.items()]

@@ -11,7 +11,6 @@ import analysis.figures
 from abm_covid.scenario import template
 from analysis.cli.app import COMMAND_MODULES, USUAL_OUT, command_function
 from analysis.framework.job import flag_of, option_of, parameters
-from analysis.framework.result import Result
 
 DOCS = Path(__file__).parents[1]
 PACKAGES = ("abm_covid", "analysis", "rl")
@@ -28,6 +27,7 @@ HANDED = {
     "analysis": {
         "analysis.framework.result.Result": "what every job returns",
         "analysis.policies.study.Study": "what `study` returns",
+        "analysis.reading.job.Tables": "what `read` returns",
     },
     "rl": {
         "rl.environment.SocialDistancingEnv": '`gymnasium.make("SocialDistancing-v0")`',
@@ -61,7 +61,7 @@ def commands():
             cells = [f"`{flag}`", "" if unset else f"`{default}`", prose(option.help)]
             lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
         returned = function.__annotations__.get("return")
-        if inspect.isclass(returned) and issubclass(returned, Result):
+        if hasattr(returned, "summary"):
             lines.append("| `--json` | | Print the summary as JSON. |")
         lines.append("")
     return "\n".join(lines)

@@ -26,6 +26,9 @@ _BELOW = vocabulary("under less below younger lt < unter moins")
 _UP_TO = vocabulary("<= ≤ le")
 _SPELLED = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _LIMITS = _UPWARDS | _BELOW | _UP_TO | {">"}
+_INTERVAL = re.compile(
+    r"([\[(]) ?(-?\d+)(?:\.0+)? ?[,;] ?(?:(\d+)(?:\.0+)?|\+?inf|∞) ?([\])\[])", re.IGNORECASE
+)
 _DECORATION = re.compile(r"^\w+: +|(?<=\S)\s*(\(\w\)|\[\w\]|\*+)$|(?<=\d)[.,]0+\b")
 
 
@@ -35,8 +38,19 @@ def parse_band(label: str) -> Band | None:
     return _from_date(label) or (worded[0] if worded and not worded[1] else None)
 
 
+def parse_interval(label: str) -> Band | None:
+    """[0,5) is the ages 0 to 4, and (4,9] is 5 to 9."""
+    if not (found := _INTERVAL.fullmatch(label)):
+        return None
+    low = max(int(found[2]) + (found[1] == "("), 0)
+    high = OPEN if found[3] is None else min(int(found[3]) - (found[4] != "]"), OPEN)
+    return (low, high) if low <= high else None
+
+
 @lru_cache(maxsize=4096)
 def _worded(label: str) -> Worded | None:
+    if interval := parse_interval(label):
+        return interval, ()
     label = _DECORATION.sub("", label)
     if re.search(r"\d[.,]\d", label) or is_date(label) or _from_date(label):
         return None

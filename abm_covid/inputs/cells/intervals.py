@@ -4,11 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from abm_covid.inputs.cells.bands import OPEN, Band, label_bands, parse_band
+from abm_covid.inputs.cells.bands import OPEN, Band, label_bands, parse_band, parse_interval
 
-_INTERVAL = re.compile(
-    r"([\[(]) ?(-?\d+)(?:\.0+)? ?[,;] ?(?:(\d+)(?:\.0+)?|\+?inf|∞) ?([\])\[])", re.IGNORECASE
-)
 # R's make.names puts an X before a label, and a dot for each sign in it.
 _MANGLED = (
     (r"X\.(\d+)\.+(\d+|Inf)\.", r"[\1,\2)"),
@@ -22,8 +19,7 @@ _POSITION = re.compile(r"(?:[XV]|Var|col(?:umn)?[ _]?)?(\d+)(?:\.0+)?", re.IGNOR
 
 def is_band(label: str) -> bool:
     """Whether the label is an age or a band, without any word that we do not know."""
-    label = _unmangled(label)
-    return bool(_interval(label) or parse_band(label))
+    return bool(parse_band(_unmangled(label)))
 
 
 def positions(labels: Sequence[str]) -> list[int] | None:
@@ -38,7 +34,7 @@ def positions(labels: Sequence[str]) -> list[int] | None:
 def side_bands(labels: Sequence[str]) -> dict[str, Band]:
     """The band of each label that names one. Lone ages, as in 0, 5, 10, each start a band."""
     plain = {label: _unmangled(label) for label in labels}
-    intervals = {text: band for text in plain.values() if (band := _interval(text))}
+    intervals = {text: band for text in plain.values() if (band := parse_interval(text))}
     found = label_bands(text for text in plain.values() if text not in intervals) | intervals
     bands = {label: found[text] for label, text in plain.items() if text in found}
     if intervals or any(low < high < OPEN for low, high in bands.values()):
@@ -56,12 +52,3 @@ def _unmangled(label: str) -> str:
         if found := re.fullmatch(pattern, label):
             return found.expand(original)
     return label
-
-
-def _interval(label: str) -> Band | None:
-    """[0,5) is the ages 0 to 4, and (4,9] is 5 to 9."""
-    if not (found := _INTERVAL.fullmatch(label)):
-        return None
-    low = max(int(found[2]) + (found[1] == "("), 0)
-    high = OPEN if found[3] is None else min(int(found[3]) - (found[4] != "]"), OPEN)
-    return (low, high) if low <= high else None

@@ -26,6 +26,7 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MEMORY_PER_TEXT_BYTE = 40
 _MEMORY_PER_WORKBOOK_BYTE = 100
 _MEMORY_PER_PARQUET_CELL = 200
+_ROWS_SAMPLED = 200  # assumed: enough to outnumber any titles
 _ALIGNED = "  "
 _ALIGNED_CELL = re.compile(r"\S+(?: \S+)*")
 _PLAIN = {0x200B: None} | {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # from full width
@@ -67,6 +68,7 @@ def read_grids(path: Path | str, reading: Reading) -> list[Grid]:
     _require_memory(len(data) * _MEMORY_PER_TEXT_BYTE, path, reading)
     names = [reading.region or "", *map(str, (reading.source.where or {}).values())]
     text, guessed = decode(data, f"{reading.setting}: {path}", reading.source.encoding, names)
+    reading.guess("encoding", guessed)
     if guessed:
         reading.note(f"text read as {guessed} ({reading.key('encoding')} sets another)")
     lines = text.split("\n")
@@ -76,14 +78,32 @@ def read_grids(path: Path | str, reading: Reading) -> list[Grid]:
         lines = [s.replace('"', "") if s.count('"') % 2 and is_prose(s) else s for s in lines]
     try:
         separator = declared[1] if declared else _find_separator(lines)
-        return [Grid(str(path), "", separator, _filled(_split(lines, separator)))]
+        rows = _filled(_split(lines, separator))
     except csv.Error:
-        raise reading.error("a quotation mark is never closed. Close it.", str(path)) from None
+        raise reading.fault("a quotation mark is never closed. Close it.", str(path)) from None
+    return [Grid(str(path), "", separator, _rejoined(rows) if separator == "," else rows)]
+
+
+def _rejoined(rows: list[Row]) -> list[Row]:
+    """Without quotation marks, the comma in [0,5) splits the label into two cells."""
+    opening = re.compile(r"[\[(]-?[\d.]+").fullmatch
+    if not any(opening(cell) for _, cells in rows[:_ROWS_SAMPLED] for cell in cells):
+        return rows
+    mended = []
+    for number, cells in rows:
+        joined: list[str] = []
+        for cell in cells:
+            if joined and opening(joined[-1]):
+                joined[-1] += f",{cell}"
+            else:
+                joined.append(cell)
+        mended.append((number, joined))
+    return mended
 
 
 def _require_memory(needed_bytes: int, path: Path, reading: Reading) -> None:
     if needed_bytes > (free := psutil.virtual_memory().available):
-        raise reading.error(
+        raise reading.fault(
             f"reading it may take {needed_bytes / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB "
             "is free. Keep only the rows and columns you need.",
             str(path),
@@ -99,14 +119,14 @@ def _parquet_text(data: bytes, path: Path, reading: Reading) -> str:
         from pyarrow import ArrowException, parquet
     except ImportError:
         problem = 'Parquet needs pyarrow. In the abm-covid checkout, run: pip install ".[parquet]"'
-        raise reading.error(problem, str(path)) from None
+        raise reading.fault(problem, str(path)) from None
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         cells = file.metadata.num_rows * file.metadata.num_columns
         _require_memory(cells * _MEMORY_PER_PARQUET_CELL, path, reading)
         return as_csv(file.read(use_threads=False).to_pandas(use_threads=False))
     except (ArrowException, OSError):
-        raise reading.error("this Parquet file is damaged. Fetch it again.", str(path)) from None
+        raise reading.fault("this Parquet file is damaged. Fetch it again.", str(path)) from None
 
 
 def _read_workbook(data: bytes, path: Path, reading: Reading) -> list[Grid]:
@@ -120,14 +140,14 @@ def _read_workbook(data: bytes, path: Path, reading: Reading) -> list[Grid]:
             grids.append(Grid(f"{path}, sheet {name}", name, "", cells))
     except CalamineError as error:
         problem = f"it is damaged, locked or not a workbook ({error}). Save it again as xlsx."
-        raise reading.error(problem, str(path)) from None
+        raise reading.fault(problem, str(path)) from None
     except BaseException as error:  # a panic in the library is no Exception, and has no module
         if (
             not isinstance(error, OverflowError | ValueError)
             and "Panic" not in type(error).__name__
         ):
             raise
-        raise reading.error(
+        raise reading.fault(
             "a cell formatted as a date or a duration holds a number far too large for one. "
             f"Format it as a number, or set {reading.key('sheet')} to another sheet.",
             f"{path}, sheet {name}",

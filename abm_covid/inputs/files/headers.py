@@ -67,7 +67,9 @@ def find_table(grid: Grid, reading: Reading) -> Table:
     kept = set(lines.tolist())
     dropped = [(n, row) for n, row in grid.rows if n not in kept and row not in header_rows]
     full = [n for n, row in dropped if n > lines[0] and _filled(row) == width > 2]
-    return replace(table, skipped=tuple(full))
+    # No one row stands for a stacked header.
+    header_row = grid.rows[top][0] if start == top + 1 else 0 if start == 0 else None
+    return replace(table, skipped=tuple(full), header_row=header_row)
 
 
 def _find_header(grid: Grid, reading: Reading) -> tuple[int, int]:

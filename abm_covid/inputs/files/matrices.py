@@ -6,6 +6,7 @@ cell's position may be all that says what it is.
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _ROWS_SAMPLED = 200  # assumed: enough to outnumber any titles
 
 def find_matrix(grid: Grid, reading: Reading) -> Table:
     """The table in a file's or a sheet's grid. Without a header, its columns are numbered."""
-    rows = _rejoined(grid.rows) if grid.separator == "," else grid.rows
+    rows = grid.rows
     top, headed = _find_top(grid, rows, reading)
     header = rows[top][1] if headed else []
     body = [row for row in rows[top + headed :] if row[1] != header and _holds_figures(row[1])]
@@ -43,31 +44,15 @@ def find_matrix(grid: Grid, reading: Reading) -> Table:
     headers = [headers[i] for i in used]
     titles = [" ".join(filter(None, row)) for _, row in rows[:top]]
     lines = np.array([number for number, _ in body])
-    return Table(
+    table = Table(
         reading, grid.place, grid.sheet, grid.separator, titles, headers, lines, cells, cells
     )
+    return replace(table, header_row=rows[top][0] if headed else 0)
 
 
 def is_whole(cell: str) -> bool:
     """Whether the cell is a whole number, as 5 and 5.0 are."""
     return bool(re.fullmatch(r"\d+([.,]0+)?", cell))
-
-
-def _rejoined(rows: list[Row]) -> list[Row]:
-    """Without quotation marks, the comma in [0,5) splits the label into two cells."""
-    opening = re.compile(r"[\[(]-?[\d.]+").fullmatch
-    if not any(opening(cell) for _, cells in rows[:_ROWS_SAMPLED] for cell in cells):
-        return rows
-    mended = []
-    for number, cells in rows:
-        joined: list[str] = []
-        for cell in cells:
-            if joined and opening(joined[-1]):
-                joined[-1] += f",{cell}"
-            else:
-                joined.append(cell)
-        mended.append((number, joined))
-    return mended
 
 
 def _find_top(grid: Grid, rows: list[Row], reading: Reading) -> tuple[int, bool]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,41 +30,66 @@ def read_tables(
         latest_year: Among sheets named by year, take the last instead of asking.
         find: Finds the header and the rows in a file or a sheet.
     """
+    return with_rows_picked(whole_tables(reading, check, latest_year=latest_year, find=find))
+
+
+def whole_tables(
+    reading: Reading,
+    check: Callable[[Table], object],
+    *,
+    latest_year: bool = False,
+    find: Callable[[Grid, Reading], Table] = find_table,
+) -> list[Table]:
+    """As `read_tables`, with every row."""
     source = reading.source
     if len({path.resolve() for path in source.path}) < len(source.path):
-        raise reading.error("a file is listed twice. List each once.")
+        raise reading.fault("a file is listed twice. List each once.")
     inputs: list[Path | str] = [*source.path, *(source.text or ())]
     tables = [
         table for path in inputs for table in _sheets(path, reading, check, latest_year, find)
     ]
+    tables = [replace(table, is_alone=len(tables) == 1) for table in tables]
+    if source.path:
+        tables[0].guess("header_row", tables[0].header_row)
     rows = " + ".join(f"{len(table):,}" for table in tables)
     columns = " + ".join(f"{len(table.headers):,}" for table in tables)
     reading.note(f"{rows} rows, {columns} columns")
     for skipped in (table.skipped for table in tables if table.skipped):
         reading.warn(f"rows with no figure ({len(skipped)}, from row {skipped[0]}) were left out.")
-    for header, wanted in (source.where or {}).items():
+    return tables
+
+
+def with_rows_picked(tables: list[Table]) -> list[Table]:
+    """The tables with only the rows in `where`."""
+    reading = tables[0].reading
+    for header, wanted in (reading.source.where or {}).items():
         if not any(matching(table.headers, header).any() for table in tables):
             options = listing(tables[0].headers)
-            raise reading.error(f"{reading.where(header)} names none of its columns: {options}.")
+            raise reading.fault(f"{reading.where(header)} names none of its columns: {options}.")
         tables = [_filtered(table, header, wanted) for table in tables]
     return tables
 
 
+def rows_with(table: Table, column: int, wanted: str | tuple[str, ...]) -> np.ndarray:
+    """A mask of the rows with a value, any of a list, "all" values, or all "except" one."""
+    labels = table[column]
+    kept = []
+    dropped = []
+    for name in [wanted] if isinstance(wanted, str) else wanted:
+        if (rows := matching(labels, name)).any():
+            kept.append(rows)
+        elif (rows := matching(labels, name.removeprefix("except "))).any():
+            dropped.append(rows)
+        elif name != "all":
+            raise table.ask_rows(f"it has no {name!r}", column, labels)
+    return (np.any(kept, axis=0) if kept else np.ones(len(labels), bool)) & ~np.any(dropped, 0)
+
+
 def _filtered(table: Table, header: str, wanted: str | tuple[str, ...]) -> Table:
-    """The rows with a value, with any of a list, with "all" values, or "except" one."""
     reading = table.reading
     reading.used.add(f"where.{header}")
     for i in np.flatnonzero(matching(table.headers, header))[:1]:
-        labels, kept, dropped = table[i], [], []
-        for name in [wanted] if isinstance(wanted, str) else wanted:
-            if (rows := matching(labels, name)).any():
-                kept.append(rows)
-            elif (rows := matching(labels, name.removeprefix("except "))).any():
-                dropped.append(rows)
-            elif name != "all":
-                raise table.ask_rows(f"it has no {name!r}", i, labels)
-        rows = (np.any(kept, axis=0) if kept else np.ones(len(labels), bool)) & ~np.any(dropped, 0)
-        if not rows.any():
+        if not (rows := rows_with(table, i, wanted)).any():
             raise table.error(f"{reading.where(header)} leaves no row. Loosen it.")
         table = table.keep(rows).adding(i)
         reading.note(f"{table.headers[i]} {listing(table[i], 5)}")
@@ -85,6 +111,7 @@ def _sheets(
         if not grids:
             raise reading.ask(f"it has no sheet {wanted!r}", "sheet", names, str(path))
     tables, unread = [], []
+    guesses = dict(reading.guesses)
     for grid in sorted(grids, key=lambda grid: not grid.rows):
         try:
             table = find(grid, reading)
@@ -92,6 +119,7 @@ def _sheets(
             tables.append(table)
         except InputError as error:
             unread.append((grid, error))
+    reading.guesses = guesses  # those made while sheets were tried may be of another sheet
     if not tables:
         raise max(unread, key=lambda pair: len(pair[0].rows))[1]
     if len(tables) == 1 and unread:
@@ -100,6 +128,10 @@ def _sheets(
         tables = _among_sheets(tables, path, reading, latest_year)
     if len(names) > 1:
         reading.note("sheet " + " + ".join(table.sheet for table in tables))
+        # A sheet that is named by its year is chosen by `year`, which then has its use.
+        by_year = "year" in reading.used or "year" in reading.guesses
+        is_one = len(tables) == len(reading.source.names) == 1
+        reading.guess("sheet", tables[0].sheet if is_one and not by_year else None)
     return tables
 
 
@@ -159,6 +191,7 @@ def choose_year(years: Iterable[str], reading: Reading, *, latest: bool = False)
             raise reading.ask("it holds several years", "year", reversed(options))
         others = f", the latest of {len(options)} ({reading.key('year')} picks another)"
         reading.note(f"year {options[-1]}" + (others if len(options) > 1 else ""))
+        reading.guess("year", options[-1])
         return options[-1]
     reading.used.add("year")
     found = [year for year in options if squash(year) == squash(wanted)]

@@ -33,13 +33,18 @@ def where(cells: Any, test: Callable[[Any], Any]) -> np.ndarray:
     return each(cells, test).astype(bool)
 
 
-def distinct(*columns: Any) -> int:
-    """How many different rows the columns make."""
+def row_codes(*columns: Any) -> np.ndarray:
+    """A number from 0 for each row, shared by the rows that agree in these columns."""
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
         more, labels = pd.factorize(column)
         codes = pd.factorize(codes * (len(labels) + 1) + more)[0]
-    return int(codes.max(initial=-1)) + 1
+    return codes
+
+
+def distinct(*columns: Any) -> int:
+    """How many different rows the columns make."""
+    return int(row_codes(*columns).max(initial=-1)) + 1
 
 
 def matching(labels: Any, name: str) -> np.ndarray:
@@ -65,6 +70,8 @@ class Table:
     added: frozenset[str] = frozenset()  # headers of the labels that the user asked to add up
     dated_by: str = "day"  # or "week", once weeks have been replaced by their first days
     skipped: tuple[int, ...] = ()  # full rows among `lines` that hold no figure
+    header_row: int | None = None  # the value of that choice which finds this header, if any does
+    is_alone: bool = True  # whether it is its input's only table
 
     def __getitem__(self, columns: Any) -> np.ndarray:
         return self.cells[:, columns]
@@ -102,6 +109,10 @@ class Table:
         for row in np.flatnonzero(rows)[:1]:
             raise self.error(problem.replace("{}", repr(self[column][row])), row)
 
+    def trying(self) -> Self:
+        """The table, for a look at it that leaves no note, warning or guess behind."""
+        return replace(self, reading=self.reading.fork())
+
     def keep(self, rows: np.ndarray) -> Self:
         """The table with only these rows."""
         return replace(self, lines=self.lines[rows], cells=self.cells[rows])
@@ -115,6 +126,15 @@ class Table:
         """The columns with one of these words in their header, the shortest header first."""
         found = [i for i, header in enumerate(self.headers) if has(header, known)]
         return sorted(found, key=lambda i: len(set(words(self.headers[i])) - known))
+
+    def guess(self, choice: str, value: str | int | None) -> None:
+        """Record a choice about this table's layout, unless it would hold for other tables too."""
+        self.reading.guess(choice, value if self.is_alone else None)
+
+    def guess_role(self, role: str, column: int) -> None:
+        """Record that a column plays this role, if its header tells it from the others."""
+        header = self.headers[column]
+        self.guess(f"columns.{role}", header if self.headers.count(header) == 1 else None)
 
     def told(self, role: str) -> int | None:
         """The column that the user has named for this role, if any. "count" is set by `column`."""
@@ -134,7 +154,10 @@ class Table:
         found = [i for i in self.named(known) if i not in set(besides)]
         if len(found) > 1 and not set(words(self.headers[found[0]])) <= known:
             raise self.ask(f"several columns could be the {role}", f"columns.{role}", found)
-        return found[0] if found else None
+        if not found:
+            return None
+        self.guess_role(role, found[0])
+        return found[0]
 
     def ask(self, problem: str, choice: str, columns: Iterable[int] | None = None) -> InputError:
         """An error that offers these columns, or all of them, as the choice."""
@@ -181,7 +204,7 @@ class Table:
         """The error for a column that was not found. It offers those that could play the role."""
         fit = list(self.columns)
         if role == "date":
-            week = re.compile(r"\d{4}\D?\d\d?").fullmatch
+            week = re.compile(r"(19|20)\d\d\D?\d\d?").fullmatch
             fit = [i for i in fit if self.mostly(i, lambda cell: is_date(cell) or week(cell))]
         elif role in ("count", "first"):
             fit = list(filter(self.is_numeric, fit))
@@ -208,6 +231,8 @@ class Table:
         rows, columns = np.broadcast_arrays(rows, columns)
         cells = self.cells[rows, columns]
         decimal = self.reading.source.decimal or self._decimal(pd.unique(cells), small)
+        if any(re.search(r"\d[.,]|[.,]\d", cell) for cell in pd.unique(cells)):
+            self.reading.guess("decimal", decimal)
         values = each(cells, lambda cell: parse_number(cell, decimal))
         if notes and (text := ~where(cells, lambda x: is_number(x) or is_blank(x))).any():
             values[text], first = np.nan, self.lines[rows[text][0]]
@@ -219,7 +244,11 @@ class Table:
             problem = f"{cells[i]!r} under {self.headers[columns[i]]!r} is not a number"
             if is_number(cells[i]):
                 problem += f" when the decimal mark ({self.reading.key('decimal')}) is {decimal!r}"
-            raise self.error(f"{problem}. Correct it.", rows[i])
+            fix = (
+                "Write a number there or, if that column does not hold the figures, say which "
+                f"does in {self.reading.key('column')} or {self.reading.key('columns')}."
+            )
+            raise self.error(f"{problem}. {fix}", rows[i])
         return values.astype(float)
 
     def column(self, column: int, *, small: bool = False) -> np.ndarray:
@@ -269,4 +298,6 @@ class Table:
         for i in np.flatnonzero(valid[0].view(np.int64) != valid[-1].view(np.int64))[:1]:
             problem = f"{labels[i]!r} could be {valid[0][i]} (dmy) or {valid[-1][i]} (mdy)"
             raise self.reading.ask(problem, "date_order", ["dmy", "mdy"], self.place)
+        if len(valid) < len(readings):  # only one order fits
+            self.reading.guess("date_order", "dmy" if valid[0] is readings[0] else "mdy")
         return valid[0][codes]

@@ -58,7 +58,8 @@ def band_column(table: Table, axis: Axis) -> int | None:
         return told
     across, scores = header_bands(table, axis.start), {}
     for i, header in enumerate(table.headers):
-        if i in across and len(across) > 1:
+        # A header such as group_2 passes for a band, but is none if it is over labels.
+        if i in across and len(across) > 1 and table.is_numeric(i):
             continue
         labels = pd.unique(table[i])
         bands = set(label_bands(labels, axis.start).values()) if len(labels) < 300 else set()
@@ -92,6 +93,7 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
     tables = read_tables(reading, lambda t: band_column(t, axis), latest_year=not wanted.additive)
     frames, asides = [], Asides({}, None, None, {})
     for number, table in enumerate(tables):
+        headers = table.headers
         table = join_age_ends(table)
         key = band_column(table, axis)
         bands = header_bands(table, axis.start) if key is None else {}
@@ -100,6 +102,8 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
         if key is not None:
             table = table.without(_birth_years(table, key))
             key = band_column(table, axis)
+        if key is not None and table.headers[key] in headers:
+            table.guess_role(axis.role, key)
         tables[number], records = tidy_records(table, key, across, wanted)
         found = label_bands(records["key"].unique(), axis.start)
         if not found:
@@ -224,7 +228,7 @@ def _check_sexes(records: pd.DataFrame, tables: list[Table]) -> None:
 def add_up(records: pd.DataFrame, reading: Reading) -> dict[Band, float]:
     """Counts in bands that do not overlap, in order, with no subtotal counted twice."""
     given = records.groupby("band")["value"].sum().to_dict()
-    fix = f'Correct it, or leave a row out with {reading.key("where.COLUMN")} = "except LABEL".'
+    fix = f'Leave a row out with {reading.key("where.COLUMN")} = "except LABEL", or relabel it.'
     try:
         pieces = make_disjoint(given)
     except ValueError as band:

@@ -3,21 +3,33 @@
 import re
 from dataclasses import replace
 from datetime import date
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from abm_covid.errors import InputError
 from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.cells.dates import is_date, names_a_week
 from abm_covid.inputs.cells.numbers import is_blank, parse_number
-from abm_covid.inputs.files.table import Table, each, matching, where
-from abm_covid.inputs.layout.weeks import ENDS, STARTS, first_days, is_weekly, week_date
+from abm_covid.inputs.files.table import Table, distinct, each, matching, where
+from abm_covid.inputs.layout import week_numbers
+from abm_covid.inputs.layout.periods import periods_of, stated_periods
+from abm_covid.inputs.layout.revisions import additions_column
+from abm_covid.inputs.layout.weeks import ENDS, STARTS, WEEK, first_days, is_weekly, week_date
 
 _NUMBERED = re.compile(r"((?:19|20)\d\d)[-/_ .]?(\d\d?)")
-_WEEK = w.vocabulary(
-    "week wk yearweek isoweek epiweek mmwr mmwrweek woche kw semaine semana settimana uge vecka"
-)
 _UTC = re.compile(r"(\d{4}.\d\d.\d\d[T ]\d\d:\d\d[\d:.]*) ?(Z|UTC|GMT|\+00:?0?0?)")
+
+
+class NothingYet(InputError):
+    """A table has no figure before the date that it is read up to."""
+
+    @classmethod
+    def of(cls, table: Table, before: date | None) -> Self:
+        """The error, with its message."""
+        problem = f"it has no figure before {before}. Choose a later date."
+        return cls(str(table.reading.fault(problem, table.place)))
 
 
 def date_column(table: Table) -> tuple[Table, int | None]:
@@ -32,10 +44,12 @@ def date_column(table: Table) -> tuple[Table, int | None]:
             table.reading.used.add("columns.date")
             return _joined(table, [int(found[0]) for found in pieces]), 0
     if (key := table.told("date")) is not None:
-        return as_weeks(table, key, told=True) or table, key
+        weeks = as_weeks(table, key, told=True) or week_numbers.down_a_column(table, key)
+        return weeks or table, key
     columns = table.columns
     found = [i for i in columns if table.holds_dates(i)]
     found += [i for i in table.named(w.DATE) if i not in found and table.mostly(i, is_date)]
+    found = [i for i in found if i != additions_column(table)]
     if len(dates_across(table)) > 1 and all(not table.varies(i) for i in found):
         return table, None
     if any(table.varies(i) for i in found):
@@ -43,20 +57,28 @@ def date_column(table: Table) -> tuple[Table, int | None]:
     for i in columns:
         if weeks := as_weeks(table, i, told=False):
             return weeks, i
-    year = w.YEAR | w.vocabulary("isoyear epiyear mmwryear")
-    for names in ((year, w.vocabulary("month"), w.vocabulary("day")), (year, _WEEK - {"mmwr"})):
-        named = [[i for i in table.named(x) if table.is_numeric(i)] for x in names]
-        if all(named):
-            return _joined(table, [found[0] for found in named]), 0
+    if named := week_numbers.named_pieces(table):
+        return _joined(table, named), 0
     if max((int(x[2]) for x in map(_NUMBERED.fullmatch, table.headers) if x), default=0) > 12:
         weeks = replace(table, headers=[_as_week(header) for header in table.headers])
         if len(dates_across(weeks)) > 2:
             return weeks, None
     if found:  # one date throughout, which is a date of publication if the rows have weeks
         return table, _among(table, found)
+    possible = week_numbers.possible_pieces(table)
     for i in columns[: min(3, len(columns) - 1)]:  # a spreadsheet's day numbers, or 20210614
-        if table.mostly(i, is_date) and table.varies(i):
+        # A place's code can pass for a day's number, but does not change with the week.
+        is_finer = not possible or distinct(table[i]) >= distinct(*table[possible[0]].T)
+        if table.mostly(i, is_date) and table.varies(i) and is_finer:
             return table, i
+    if weeks_of_year := week_numbers.in_their_year(table):
+        return weeks_of_year
+    if possible:
+        problem = (
+            "no one column holds the date, but a year and a week may, or a year, month and day"
+        )
+        options = [" + ".join(table.names(own)) for own in possible]
+        raise table.reading.ask(problem, "columns.date", options, table.place)
     raise table.lacks("date")
 
 
@@ -72,6 +94,9 @@ def _among(table: Table, found: list[int]) -> int:
     plain = [i for i in named if set(w.words(table.headers[i])) <= w.DATE - {"week"}]
     if len(found) == 1 or len(plain) == 1:
         return (plain or found)[0]
+    for i in found:
+        if stated_periods(table, i) is not None:
+            return i
     days = [table.dates(table[i]) for i in found]
     days = [column for column in days if not np.isnat(column).all()]
     gaps = [pd.Series(column - days[0]).nunique() for column in days]
@@ -99,7 +124,7 @@ def as_weeks(table: Table, column: int, told: bool) -> Table | None:
         return None
     labels = table[column]
     numbers = [int(found[2]) for cell in pd.unique(labels) if (found := _NUMBERED.fullmatch(cell))]
-    said = table.says(column, _WEEK) or table.reading.source.counts == "weekly"
+    said = table.says(column, WEEK) or table.reading.source.counts == "weekly"
     if not 0 < max(numbers) <= 53 or not (said or told or not table.is_numeric(column)):
         return None
     if not said and max(numbers) <= 12:
@@ -132,10 +157,12 @@ def with_days(table: Table, key: int | None, before: date | None = None) -> Tabl
         return table
     last = np.datetime64(before) - np.timedelta64(1, "D")
     known = np.unique(days[days <= last])
-    if is_weekly(known, table.reading) and week_date(known, table, key)[0] == "start":
+    if (periods := periods_of(known, table, key)) is not None:
+        last = known[periods["end"] <= last].max(initial=known[0] - np.timedelta64(1, "D"))
+    elif is_weekly(known, table.reading) and week_date(known, table, key)[0] == "start":
         last -= np.timedelta64(6, "D")
     if not (days <= last).any():
-        raise table.error(f"it has no figure before {before}. Choose a later date.")
+        raise NothingYet.of(table, before)
     if key is None:
         table = table.without([i for i, day in zip(across, days, strict=True) if day > last])
     else:
@@ -165,6 +192,7 @@ def _local_days(labels: np.ndarray, table: Table) -> np.ndarray:
                 f"{zone or 'UTC'}. {reading.offer('time_zone', [east, 'UTC'])}."
             )
     reading.used.add("time_zone")
+    reading.guess("time_zone", zone or "UTC")
     try:
         days = times.tz_convert(zone or "UTC").strftime("%Y-%m-%d")
     except (KeyError, ValueError, OSError):

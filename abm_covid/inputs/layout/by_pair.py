@@ -107,6 +107,7 @@ def _from_list(table: Table, ends: tuple[int, int]) -> Square:
     values = np.zeros(counts.shape)
     np.add.at(values, tuple(places), _figures(table, [figure])[:, 0])
     table.reading.note(f"figures from {table.headers[figure]!r}")
+    table.guess("column", table.headers[figure] or None)
     return Square(ages, values, (table.headers[ends[0]], table.headers[ends[1]]), listed=True)
 
 

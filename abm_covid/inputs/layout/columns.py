@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm_covid.errors import InputError
 from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.cells.bands import (
     OPEN,
@@ -25,6 +24,8 @@ from abm_covid.inputs.files.sheets import choose_year
 from abm_covid.inputs.files.table import Table, distinct, each, matching
 from abm_covid.inputs.layout import totals
 
+COVID = w.vocabulary("covid covid19")
+CLOCKS = w.DATE | w.YEAR | w.CODE | {"month"}
 _DAY = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
 
 
@@ -56,6 +57,10 @@ class Quantity:
     def measure(self, words: Any) -> str:
         """What a header's words say is measured."""
         return " ".join(word for word in words if word not in self.filler)
+
+    def is_one_among(self, best: str, rivals: list[str]) -> bool:
+        """Whether a name fits best only because its disease is the one that we know by name."""
+        return w.has(best, COVID) and not all(w.has(rival, COVID) for rival in rivals)
 
     def rank_of_label(self, label: str) -> int:
         """As `rank`, for a row's label. One such as NO or 19 is a code, and names no measure."""
@@ -155,16 +160,23 @@ def choose_columns(
     best = _in_year(table, best, wanted)
     unsure = ranks.max() < 0 or (ranks.max() == 0 > ranks.min() and wanted.additive)
     rivals = _varying(table, heads[ranks == 0], dims) if wanted.dated and ranks.max() > 0 else []
-    if _is_doubtful(table, best, rivals, wanted):
+    header = table.headers[best["column"].iloc[0]]
+    alike = [name for name in table.names(rivals) if _is_alike(name, header, wanted)]
+    if _is_doubtful(table, best, rivals, wanted) or wanted.is_one_among(header, alike):
         unsure, best = True, heads[ranks >= 0]
     if unsure or _compete(best):
         absent = f"it has no column {name!r}, and " if name else ""
         problem = f"{absent}it is not clear which column holds {wanted.name}"
         if ranks.max() > 0 and not heads["key"].any():
             options = list(best["header"])
-        error = reading.ask(problem, "column", options, table.place)
         hint = ' "a + b" adds two up.' if wanted.additive else ' "a + b" takes their mean.'
-        raise InputError(f"{error}{hint * (len(options) > 1)}")
+        offer = reading.offer("column", options)
+        raise table.error(f"{problem}. {offer}.{hint * (len(options) > 1)}")
+    if alike := [name for name in alike if w.has(name, wanted.subject)]:
+        reading.warn(
+            f"{header!r} was read, but other columns name {wanted.name} too. "
+            f"{reading.offer('column', [header, *alike])}."
+        )
     if best["age"].any():
         kept = totals.outer_bands(filter(None, best["age"]), table, "age")
         best = best[best["age"].isin([""] if "" in set(best["age"]) else kept)]
@@ -177,11 +189,17 @@ def _varying(table: Table, heads: pd.DataFrame, dims: dict[int, str]) -> list[in
     return [i for i in heads["column"] if distinct(*blocks, table[i]) > distinct(*blocks)]
 
 
+def _is_alike(rival: str, best: str, wanted: Quantity) -> bool:
+    """Whether a header says as much of being the wanted series as the best one does."""
+    if w.has(best, wanted.subject):
+        return w.has(rival, wanted.subject)
+    return not w.has(rival, CLOCKS)
+
+
 def _is_doubtful(table: Table, best: pd.DataFrame, rivals: list[int], wanted: Quantity) -> bool:
     """Whether a vague name, as `freq` or `n` is, won over columns whose names we do not know."""
     header, column = best["header"].iloc[0], best["column"].iloc[0]
-    clocks = w.DATE | w.YEAR | w.CODE | {"month"}
-    if w.has(header, wanted.subject) or all(table.says(i, clocks) for i in rivals):
+    if w.has(header, wanted.subject) or all(table.says(i, CLOCKS) for i in rivals):
         return False
     plain = w.NEW | w.CUMULATIVE | w.PEOPLE | w.vocabulary("count counts number value values")
     return not w.has(header, plain) or distinct(table[column]) < 3

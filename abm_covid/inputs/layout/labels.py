@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
-from abm_covid.inputs.cells.bands import label_bands
+from abm_covid.inputs.cells.bands import Band, label_bands
 from abm_covid.inputs.cells.dates import is_written_date
 from abm_covid.inputs.files.table import Table, distinct
 from abm_covid.inputs.layout.regions import is_code, place_columns
+
+_OLD_AGE = 85  # assumed: single years of age run at least this far
 
 
 def label_kinds(
@@ -58,10 +60,16 @@ def _kind(table: Table, column: int, is_figure: bool) -> str | None:
         return "age"
     if not numeric:
         bands = label_bands(labels).values()
-        if 2 * len(bands) >= len(labels) and (w.has(header, w.AGE) or min(bands)[0] == 0):
+        if 2 * len(bands) >= len(labels) and (w.has(header, w.AGE) or _are_ages(list(bands))):
             return "age"
     worded = table.mostly(column, lambda cell: any(map(str.isalpha, cell))) and not numeric
     return "other" if worded or header in table.added or w.has(header, w.CODE) else None
+
+
+def _are_ages(bands: list[Band]) -> bool:
+    """Whether labels can only be ages. Those with one number each may be Sector 1, Sector 2."""
+    spans = sum(low < high for low, high in bands)
+    return min(bands)[0] == 0 and (2 * spans > len(bands) or max(bands)[0] >= _OLD_AGE)
 
 
 def is_year(cell: str) -> bool:

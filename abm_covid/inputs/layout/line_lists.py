@@ -11,10 +11,16 @@ from abm_covid.inputs.layout.regions import ask_region
 from abm_covid.inputs.reading import listing
 
 
-def line_list_counts(table: Table, key: int, wanted: Quantity) -> pd.DataFrame | None:
+def line_list_counts(
+    table: Table, key: int, wanted: Quantity, all_dates: np.ndarray
+) -> pd.DataFrame | None:
     """Records of the cases on each day, or None if the table is no line list.
 
-    `key` is the column of dates. A day without rows had no cases.
+    A day without rows had no cases.
+
+    Args:
+        key: The column of dates.
+        all_dates: That column for every region. A small one alone may never repeat a date.
     """
     reading, told = table.reading, table.reading.source.counts
     if told not in (None, "rows"):
@@ -33,8 +39,10 @@ def line_list_counts(table: Table, key: int, wanted: Quantity) -> pd.DataFrame |
         if not _has_groups(table, [key, *kinds], size):
             return None
         reading.warn("rows with the same date and labels were added up, as groups of cases.")
-    elif not told and (reading.source.column or not _has_single_cases(table, key, columns, wanted)):
-        return None
+    elif not told:
+        dates = table[key] if columns else all_dates
+        if reading.source.column or not _has_single_cases(table, key, dates, columns, wanted):
+            return None
     varied = [i for i in kinds if not table.adds(i) and table.varies(i)]
     places = [i for i in varied if kinds[i] == "place"]
     if places and reading.region_unmatched:
@@ -49,6 +57,8 @@ def line_list_counts(table: Table, key: int, wanted: Quantity) -> pd.DataFrame |
         reading.warn(f"each row was counted as one. {offer}, if that is its number of cases.")
     reading.note("each row counted as " + ("one" if size is None else repr(table.headers[size])))
     reading.used.add("rows")
+    if size is not None:
+        table.guess("column", table.headers[size])
     cases = 1.0 if size is None else table.column(size)
     counts = pd.Series(cases, pd.to_datetime(table[key])).groupby(level=0).sum()
     weekly = len(counts) > 3 and counts.index.day_of_week.nunique() == 1
@@ -78,9 +88,12 @@ def _has_groups(table: Table, labels: list[int], size: int) -> bool:
     return bool(uneven and len(repeats) > 5 and _are_group_sizes(table.peek(size)))
 
 
-def _has_single_cases(table: Table, key: int, columns: list[int], wanted: Quantity) -> bool:
+def _has_single_cases(
+    table: Table, key: int, dates: np.ndarray, columns: list[int], wanted: Quantity
+) -> bool:
     """Whether dates repeat unevenly, and every column of numbers is one of IDs."""
-    reading, rows = table.reading, pd.Series(table[key]).value_counts()
+    reading = table.reading
+    rows = pd.Series(dates).value_counts()
     if len(rows) < 2 or any(
         distinct(table[i]) < len(table) or table.says(i, wanted.filler) for i in columns
     ):

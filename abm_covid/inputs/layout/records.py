@@ -50,6 +50,7 @@ def tidy_records(
     if not columns:
         raise table.lacks("count")
     heads = describe_columns(table, columns, across, wanted)
+    labelling = [i for i in dims if dims[i] != "year"]
     table, heads = _narrow_rows(table, heads, kinds, dims, wanted)
     keys = np.zeros(len(table)) if key is None else table[key]
     dims = dimensions(table, keys, {i: kinds[i] for i in dims})
@@ -72,13 +73,19 @@ def tidy_records(
         for i in (i for i in dims if dims[i] == "place" and len(records)):
             if silent := sorted(set(table[i]) - set(records[i].unique())):
                 reading.warn(f"{listing(silent, 3)} has no figure at all, and was left out.")
+        for i in [i for i in dims if table.adds(i) and table.holds_dates(i)]:
+            del dims[i]  # the reports for one date make one figure, and are no series of their own
+            same = records.groupby(["key", "column", *dims])
+            records = records.assign(value=same["value"].transform("sum"))[same.cumcount() == 0]
         totals.check_breakdowns(records, table, kinds, dims)
     if records.empty:
         raise table.error(f"{listing(heads['header'], 3)} holds no figure. Choose another column.")
     records = totals.one_whole(records, table, dims, additive=wanted.additive, dated=wanted.dated)
     records = totals.without_double_sexes(records, ["key", *dims])
     if wanted.additive and key is not None and reading.source.column:
-        records = totals.added_up(records, "header", table, reading.key("column"))
+        listed = "+" in reading.source.column
+        records = totals.added_up(records, "header", table, reading.key("column"), listed=listed)
+    _record_choices(records, table, labelling, is_wide=key is None)
     records["part"] = records.groupby([*dims, "sex"]).ngroup()
     if key is not None:
         records["part"] = records.groupby(["part", "column"]).ngroup()
@@ -89,6 +96,23 @@ def tidy_records(
     shown = listing(headers) if len(headers) < 4 else f'"{headers[0]}" to "{headers[-1]}"'
     reading.note(f"figures from {shown}")
     return table, records[["row", "column", "header", "key", "sex", "part", "name", "value"]]
+
+
+def _record_choices(
+    records: pd.DataFrame, table: Table, labelling: list[int], *, is_wide: bool
+) -> None:
+    """Record the columns that the figures came from, and each label that was taken alone."""
+    headers = table.names(records["column"].unique())
+    is_plain = all(table.headers.count(header) == 1 and "+" not in header for header in headers)
+    if not is_wide and is_plain and len(headers) <= 2:  # more are a column for each age group
+        table.guess("column", " + ".join(headers))
+    for i in labelling:
+        label, *others = pd.unique(table[i][records["row"].unique()])
+        # Places under a header that we do not know are found by their differing.
+        holds_region = table.reading.region and not w.is_place(table.headers[i])
+        holds_region = holds_region and w.squash(table.reading.region or "") == "all"
+        if label and not (others or table.adds(i) or holds_region):
+            table.guess(f"where.{table.headers[i]}", label)
 
 
 def label_columns(
@@ -144,12 +168,29 @@ def _narrow_rows(
             ranks = each(labels, wanted.rank_of_label)
             best = ranks == ranks.max()
             if ranks.max() > 0 and distinct(labels[best]) == 1 and not best.all():
+                if wanted.dated:
+                    rivals = list(pd.unique(labels[(ranks == 0) & (labels != "")]))
+                    _check_rival_labels(table, i, labels[best][0], rivals, wanted)
                 table = table.keep(best)
                 totals.note_total(table, f"{table.headers[i]} {labels[best][0]!r}")
                 heads = heads.assign(header=heads["header"] + f" ({labels[best][0]})")
             elif ranks.any() and (wanted.dated or not wanted.additive):  # not parts, but measures
                 raise totals.ask_label(table, i, list(labels))
     return table, heads
+
+
+def _check_rival_labels(
+    table: Table, column: int, best: str, rivals: list[str], wanted: Quantity
+) -> None:
+    """Labels that we do not understand may name the series that is meant."""
+    if not rivals:
+        return
+    if wanted.is_one_among(best, rivals) or not w.has(best, wanted.subject):
+        raise table.ask_rows(f"it holds several series of {wanted.name}", column, [best, *rivals])
+    table.reading.warn(
+        f"only its rows for {best!r} were read. Set {table.reading.where(table.headers[column])} "
+        f"to one of: {listing([best, *rivals])}, or to a list of those to add up."
+    )
 
 
 def _sex_of_rows(table: Table, kinds: dict[int, str]) -> str:

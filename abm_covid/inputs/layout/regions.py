@@ -1,6 +1,7 @@
 """The rows of the region that the user means, by its name or its code."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from difflib import get_close_matches
@@ -113,6 +114,23 @@ def region_rows(table: Table, columns: list[int], wanted: str) -> np.ndarray:
                 )
             return masks[column]
     return np.zeros(len(table), dtype=bool)
+
+
+def rows_by_name(table: Table, taken: Iterable[int], names: Iterable[str]) -> dict[str, np.ndarray]:
+    """For each name that some label fits, the numbers of the rows that `in_region` may keep.
+
+    The table is gone through once, however many names there are. `taken` is as in `in_region`.
+    """
+    skip = set(taken)
+    places = place_columns(table, skip)
+    rows: dict[str, list[np.ndarray]] = defaultdict(list)
+    for i in (i for i in table.columns if i not in skip):
+        if i in places or not table.is_numeric(i) or is_code(table, i, skip):
+            for label, own in pd.Series(table[i]).groupby(table[i]).indices.items():
+                for spelling in {squash(str(label)), *_short_names(str(label))}:
+                    rows[spelling].append(own)
+    found = [name for name in names if squash(name) in rows]
+    return {name: np.unique(np.concatenate(rows[squash(name)])) for name in found}
 
 
 def _short_names(cell: str) -> list[str]:

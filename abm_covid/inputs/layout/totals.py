@@ -9,13 +9,15 @@ import scipy  # which loads `optimize` on first use
 from abm_covid.errors import InputError
 from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.cells.bands import OPEN, label_bands
-from abm_covid.inputs.files.table import Table, distinct, each
+from abm_covid.inputs.files.table import Table, distinct, each, matching
 from abm_covid.inputs.reading import listing
 
 SAME = 0.02  # a whole and the sum of its parts may differ by this share: rounding, the unassigned
 _NEARLY_SAME = 0.06
 _BOTH_CODES = w.BOTH_SEXES | w.TOTAL | w.vocabulary("p t b")
 _MOST_PARTS_COMPARED = 400
+_MOST_TIERS = 4.5  # assumed: no table holds a total's parts more often, as states, counties ...
+_FEWEST_AGREEMENTS = 5  # assumed: on fewer different figures, a sum may fit by chance
 
 
 def one_whole(
@@ -45,7 +47,10 @@ def one_whole(
             totals = [""] if wide else []
         if (own := records[i].isin(totals)).any():
             covered = own.groupby([records[name] for name in others]).transform("any")
-            records = records[own | (~covered & (kind == "place"))]
+            kept = own | (~covered & (kind == "place"))
+            if additive:
+                _check_left_out(records, kept, table, i)
+            records = records[kept]
             if kind != "place":
                 note_total(table, f"{header} {listing(totals)}")
             if len(totals) == 1:
@@ -63,8 +68,30 @@ def one_whole(
         records = records.merge(names, on=places)
         if not additive and len(names) > 1:
             raise table.error(f"it cannot be added up. Set {reading.key('region')} to one place.")
-        records = added_up(records, "place", table, reading.where(table.headers[places[-1]]))
+        setting = reading.where(table.headers[places[-1]])
+        listed = any(_is_listed(table, i) for i in places)
+        records = added_up(records, "place", table, setting, listed=listed)
     return records
+
+
+def _check_left_out(records: pd.DataFrame, kept: pd.Series, table: Table, column: int) -> None:
+    """A total cannot be much less than the rows that are left out for being its parts."""
+    total = records["value"][kept].sum()
+    others = records[~kept].groupby(column)["value"].sum()
+    if others.max() > (1 + _NEARLY_SAME) * total or others.sum() > _MOST_TIERS * total:
+        table.reading.warn(
+            f"{listing(records[column][kept], 3)} was taken as the total, but it holds "
+            f"{total:,.0f}, and the rows that were left out hold {others.sum():,.0f}. Pick the "
+            f"rows with {table.reading.where(table.headers[column])}."
+        )
+
+
+def _is_listed(table: Table, column: int) -> bool:
+    """Whether the user has named each of a column's labels that is to be added up."""
+    for header, wanted in (table.reading.source.where or {}).items():
+        if matching(table.headers, header)[column] and not isinstance(wanted, str):
+            return not any(name == "all" or name.startswith("except ") for name in wanted)
+    return False
 
 
 def note_total(table: Table, what: str) -> None:
@@ -86,7 +113,9 @@ def _unknown_labels(
     """Labels that we do not understand are added up only if the user asks for it."""
     reading, header = table.reading, table.headers[i]
     if header in table.added:
-        return added_up(records, i, table, reading.where(header)) if additive else records
+        if not additive:
+            return records
+        return added_up(records, i, table, reading.where(header), listed=_is_listed(table, i))
     figures = by_part(records, i)
     labels, whole = list(records[i].unique()), whole_of(figures) if additive else None
     once = _without_duplicates(records, table, i) if "region" in reading.used else records
@@ -98,7 +127,7 @@ def _unknown_labels(
     if dated and len(labels) > 0.9 * len(table) > 10:
         fix = f'Set {reading.key("counts")} = "rows" if each row is a case.'
         raise table.error(f"its rows differ in {header!r}, which is new in nearly each. {fix}")
-    raise ask_label(table, i, labels, whole, additive)
+    raise ask_label(table, i, labels, whole, additive, dated)
 
 
 def _without_duplicates(records: pd.DataFrame, table: Table, i: int) -> pd.DataFrame:
@@ -148,7 +177,12 @@ def _each_age_once(records: pd.DataFrame, table: Table, i: int) -> pd.DataFrame:
 
 
 def ask_label(
-    table: Table, column: int, labels: list[str], whole: str | None = None, additive: bool = False
+    table: Table,
+    column: int,
+    labels: list[str],
+    whole: str | None = None,
+    additive: bool = False,
+    dated: bool = False,
 ) -> InputError:
     """The error for rows that differ in a column that we do not understand."""
     reading, header = table.reading, table.headers[column]
@@ -159,6 +193,13 @@ def ask_label(
         absent = f"it has no region {reading.region!r}, and " if reading.region else ""
         problem = f"{absent}{problem} (or {reading.key('region')}, if they are places)"
     ending = several * (not versions) if whole is None else f". {whole!r} is the sum of the others"
+    if versions and additive and dated:
+        labels = ["all", *labels]
+        ending = (
+            '. "all" adds them up, for rows that each hold what was added on that date. If each '
+            f"holds the whole figure as it then stood, set {reading.key('columns.snapshot')} = "
+            f"{listing([header])}"
+        )
     return table.error(f"{problem} to one of: {listing(labels)}{ending}.")
 
 
@@ -200,24 +241,55 @@ def subtotal_in(figures: pd.DataFrame) -> tuple[str, list[str]] | None:
         whole, smaller = figures.iloc[:, place], figures.iloc[:, place + 1 :]
         excess = smaller.sub(whole, axis=0).clip(lower=0).sum()
         smaller = smaller.loc[:, excess <= SAME * whole.sum()]
-        if smaller.shape[1] > 1 and np.count_nonzero(whole) > 4:
+        if smaller.shape[1] > 1 and np.count_nonzero(whole) >= _FEWEST_AGREEMENTS:
             weights = scipy.optimize.nnls(smaller, whole, maxiter=20_000)[0]
             for inside in (smaller.loc[:, weights > 0.5], smaller):
-                if inside.shape[1] > 1 and _mismatch(whole, inside.sum(axis=1)) <= SAME / 10:
+                if inside.shape[1] > 1 and _is_sum(whole, inside):
                     return figures.columns[place], list(inside.columns)
     return None
 
 
-def added_up(records: pd.DataFrame, part: str | int, table: Table, setting: str) -> pd.DataFrame:
-    """Parts that the user wants added up: their whole if it is among them, or else all of them."""
+def _is_sum(whole: pd.Series, parts: pd.DataFrame) -> bool:
+    """Whether a part is these others' sum. Running totals that stand still agree only once."""
+    changes = ~pd.concat([whole, parts], axis=1).duplicated()
+    whole = whole[changes]
+    if np.count_nonzero(whole) < _FEWEST_AGREEMENTS:
+        return False
+    return _mismatch(whole, parts[changes].sum(axis=1)) <= SAME / 10
+
+
+def added_up(
+    records: pd.DataFrame, part: str | int, table: Table, setting: str, *, listed: bool = False
+) -> pd.DataFrame:
+    """Parts that the user wants added up: their whole if it is among them, or else all of them.
+
+    Args:
+        part: The records' column that names the parts.
+        setting: The setting that picks among them.
+        listed: Whether the user has named each, which settles that they do not overlap.
+    """
     if records[part].nunique() < 2:
         return records
     figures = by_part(records, part)
     largest, second = figures.columns[:2]
-    if (whole := whole_of(figures)) is not None:
-        table.reading.note(f"{whole!r} is the sum of the other {figures.shape[1] - 1}, and is used")
-        return records[records[part] == whole]
     rest = figures.iloc[:, 1:].sum(axis=1)
+    whole = whole_of(figures)
+    if listed:
+        table.reading.note(f"{figures.shape[1]:,} parts added up")
+        if whole is not None:
+            table.reading.warn(
+                f"{whole!r} is the sum of the other parts, and was added to them. If it is their "
+                f"total, take it out of {setting}."
+            )
+        return records
+    if whole is not None:
+        table.reading.note(f"{whole!r} is the sum of the other {figures.shape[1] - 1}, and is used")
+        if _may_be_chance(figures[whole], rest):
+            table.reading.warn(
+                f"{whole!r} is about the sum of the others, so it was taken as their total, and "
+                f"they were left out. If it is one of the parts, list them all in {setting}."
+            )
+        return records[records[part] == whole]
     outweighs = figures.shape[1] > 2 and (figures[largest] >= rest).mean() > 0.95
     # A whole is often more than its parts, by the cases that no part has been given yet.
     most = figures[largest]
@@ -239,8 +311,17 @@ def added_up(records: pd.DataFrame, part: str | int, table: Table, setting: str)
         return records
     raise table.error(
         f"{problem}, so adding them would count twice. Set {setting} to one of: "
-        f'{listing(figures.columns)}, to a list of parts that do not overlap, or to "except NAME".'
+        f'{listing(figures.columns)}, or to "except NAME". If they do not overlap, set it to the '
+        f"list of them, [{listing(figures.columns)}]."
     )
+
+
+def _may_be_chance(whole: pd.Series, rest: pd.Series) -> bool:
+    """Whether figures agree only roughly, and their changes do not, as running totals may."""
+    steps = whole.diff().fillna(whole)
+    if _mismatch(whole, rest) <= SAME / 10 or (steps < 0).any():
+        return False
+    return _mismatch(steps, rest.diff().fillna(rest)) > SAME
 
 
 def outer_bands(labels: Iterable[str], table: Table, header: str) -> list[str]:

@@ -10,6 +10,9 @@ from abm_covid.inputs.cells.dates import first_day_of_week, week_number
 from abm_covid.inputs.files.table import Table, each
 from abm_covid.inputs.reading import Reading
 
+WEEK = w.vocabulary(
+    "week wk yearweek isoweek epiweek mmwr mmwrweek woche kw semaine semana settimana uge vecka"
+)
 STARTS = w.vocabulary("start starting beginning begin commencing from first")
 ENDS = w.vocabulary("end ending ended to last until")
 
@@ -32,7 +35,8 @@ def first_days(labels: np.ndarray, header: str, table: Table) -> np.ndarray:
         # In a year that opens on a Thursday, the same number is nearly a week later in MMWR.
         far_apart = any(pd.Timestamp(year, 1, 1).day_name() == "Thursday" for year, _ in set(weeks))
         in_iso_notation = "-W" in labels[rows[0]]
-        if len(possible) > 1 and (system == "mmwr" or "+" in header or far_apart > in_iso_notation):
+        year_apart = "+" in header or "year" in reading.used
+        if len(possible) > 1 and (system == "mmwr" or year_apart or far_apart > in_iso_notation):
             reading.warn(
                 f"its weeks were taken as {system.upper()} weeks. ISO weeks start on Monday, and "
                 f"MMWR weeks on Sunday. {reading.offer('weeks', possible)}."
@@ -41,6 +45,7 @@ def first_days(labels: np.ndarray, header: str, table: Table) -> np.ndarray:
         problem = f"{year} has no {system.upper()} week {week}"
         raise reading.ask(problem, "weeks", possible, table.place)
     reading.used.add("weeks")
+    reading.guess("weeks", system)
     reading.note(f"{system.upper()} weeks")
     labels = labels.copy()
     labels[rows] = [str(days[system][week]) for week in weeks]

@@ -26,6 +26,7 @@ def read_ages(source: Source, setting: str, region: str | None = None) -> np.nda
     reading = Reading(source, setting, region)
     records, asides = read_banded(reading, Axis("age", w.AGE, 0), _PEOPLE)
     counts = _widened(add_up(records, reading), reading)
+    reading.bands = {describe(band): count for band, count in counts.items()}
     bands = list(counts)
     highs = [None if high == OPEN else high for _, high in bands]
     people = spread_bands([low for low, _ in bands], highs, list(counts.values()))

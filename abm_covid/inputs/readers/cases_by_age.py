@@ -1,6 +1,5 @@
 """Cases by age group, by date or in total. Each group's dates are read as a series of its own."""
 
-import logging
 from collections import defaultdict
 from contextlib import suppress
 from datetime import date
@@ -25,7 +24,7 @@ from abm_covid.inputs.layout.by_band import Axis, add_up, band_column, read_band
 from abm_covid.inputs.layout.by_date import date_column, dates_across, with_days
 from abm_covid.inputs.layout.columns import Quantity, header_bands
 from abm_covid.inputs.readers.series import read_reports
-from abm_covid.inputs.reading import Reading, collecting, listing, tell
+from abm_covid.inputs.reading import Reading, collecting, listing
 from abm_covid.inputs.source import Source
 
 _AGE = Axis("age", w.AGE, 0)
@@ -33,6 +32,7 @@ _CASE_WORDS = w.vocabulary("cases case confirmed positive infections notificatio
 _CASES = Quantity("cases", w.COUNT | w.TOTAL | _CASE_WORDS, lambda measure: int(not measure))
 _POOLED_YEARS = 5  # single years of age are read five at a time
 _LEAST_OLDEST_AGE = 80
+_WARNINGS_SHOWN = 3  # each group may have its own
 
 
 def read_cases_by_age(
@@ -108,7 +108,8 @@ def _by_day(tables: list[Table], scan: Reading, before: date | None) -> dict[Ban
         return pd.concat([each["count"] for each in found], axis=1).sum(axis=1)
 
     given: dict[Band, pd.Series] = {}
-    with collecting() as warnings:
+    readings: list[Reading] = []
+    with collecting(readings):
         for band, names in groups.items():
             with suppress(InputError):  # raised again below, unless the group is only too sparse
                 given[band] = read(names)
@@ -123,10 +124,23 @@ def _by_day(tables: list[Table], scan: Reading, before: date | None) -> dict[Ban
     cases = {band: days[:last].clip(lower=0) for band, days in _disjoint(given, scan).items()}
     first, total = min(days.index[0] for days in given.values()), sum(map(sum, cases.values()))
     summary = f"{total:,.0f} cases in {len(cases)} age groups, {first.date()} to {last.date()}"
-    tell(f"{scan.setting}: read {' + '.join(source.names)}: {summary}", logging.INFO)
-    for warning in warnings[:3]:
-        tell(warning)
+    if key is not None:
+        tables[0].guess_role("age", key)
+    _report(readings, scan, summary)
     return cases
+
+
+def _report(readings: list[Reading], scan: Reading, summary: str) -> None:
+    """Report the groups' readings as one, with the guesses that they all share."""
+    for choice in readings[0].guessed:
+        for reading in readings:
+            # Each group has its own column, and its own rows.
+            is_own = choice == "column" or choice.startswith("where.")
+            scan.guess(choice, None if is_own else reading.guessed.get(choice))
+    scan.used.update(scan.given)  # the groups' readings have refused any that had no use
+    warnings = dict.fromkeys(text for reading in readings for text in reading.warnings)
+    scan.warnings += list(warnings)[:_WARNINGS_SHOWN]
+    scan.report(summary)
 
 
 def _labels(tables: list[Table]) -> dict[Band, list[str]]:
@@ -182,7 +196,8 @@ def _disjoint(given: dict[Band, pd.Series], scan: Reading) -> dict[Band, pd.Seri
     try:
         pieces = make_disjoint(given)
     except ValueError as band:
-        raise scan.error(f"the age group {band} overlaps others. Correct its ends.") from None
+        fix = f'Leave it out with {scan.key("where.COLUMN")} = "except LABEL", or relabel it.'
+        raise scan.error(f"the age group {band} overlaps others. {fix}") from None
     cases: dict[Band, pd.Series] = {}
     for piece, (whole, inside) in sorted(pieces.items(), key=lambda item: len(item[1][1])):
         cases[piece] = given[whole]

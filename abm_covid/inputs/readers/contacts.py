@@ -68,6 +68,7 @@ def read_contacts(source: Source, setting: str, people_by_age: np.ndarray) -> Co
     labelled = _labelled_rows(square)
     rows = source.rows or labelled or "participants"
     reading.used.add("rows")
+    reading.guess("rows", rows)
     contacts = square.values if rows == "participants" else square.values.T.copy()
     people = np.add.reduceat(np.asarray(people_by_age, dtype=float), square.youngest_ages)
     mean = people @ contacts.sum(axis=1) / people.sum()

@@ -10,6 +10,7 @@ from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.files.grids import is_prose
 from abm_covid.inputs.files.table import Table, distinct
 from abm_covid.inputs.layout.columns import Quantity
+from abm_covid.inputs.layout.periods import periods_of
 from abm_covid.inputs.layout.weeks import is_weekly
 from abm_covid.inputs.readers.gaps import without_false_zeros
 
@@ -132,10 +133,14 @@ def kind_of_counts(
     totals = totals.ffill().sum(axis=1).to_numpy()
     dates = parts.index.to_numpy().astype("datetime64[D]")
     daily, steps = not is_weekly(dates, reading), np.diff(dates).astype(int)
-    kinds = ["daily", "cumulative", "7-day sum"] if steps.min() < 7 else ["weekly", "cumulative"]
-    if told == "weekly" and steps.min() < 7:
+    are_close = (steps < 7).any()
+    kinds = ["daily", "cumulative", "7-day sum"] if are_close else ["weekly", "cumulative"]
+    if told == "weekly" and are_close:
         raise reading.ask("its dates are under a week apart", "counts", kinds)
     monthly = len(steps) > 1 and np.isin(steps, range(28, 32)).mean() > 0.6
+    if periods_of(dates, table, key) is not None:
+        kinds = ["period", "cumulative"]
+        monthly = False
     shown, rises = _shown_by_other_columns(counts, records, table, key, daily), _rises(totals)
     long_rise = rises >= 2 * _RISES_THAT_PROVE_TOTALS
     seven = said.saying(_SEVEN_DAYS)
@@ -167,7 +172,10 @@ def kind_of_counts(
     if kind == "cumulative" and falls and totals[-1] < totals.max() / 2:
         raise reading.ask("these are not running totals: they fall", "counts", kinds[:1])
     if kind != "cumulative" and monthly:
-        raise reading.error("its counts are by month, which is too coarse. Give days or weeks.")
+        raise reading.error(
+            "its counts are by month, which is coarse. Give days or weeks or, to spread each "
+            f'count evenly over its month, set {reading.key("counts")} = "period".'
+        )
     if kind == "new" and not (told or said.saying(_AVERAGE)):
         _check_overlap(said, steps, table)
     if kind.startswith("new") and daily and not (told or said.saying(_AVERAGE)):

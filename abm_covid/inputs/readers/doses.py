@@ -20,6 +20,7 @@ from abm_covid.inputs.layout.by_band import join_age_ends
 from abm_covid.inputs.layout.by_date import date_column, only_days, with_days
 from abm_covid.inputs.layout.dose_columns import (
     SHARE,
+    Column,
     dose_columns,
     of_region,
     one_of_each,
@@ -66,6 +67,7 @@ def _records(table: Table) -> pd.DataFrame:
     table, key = date_column(side_by_side(table))
     if key is None:
         raise table.lacks("date")
+    table.guess_role("date", key)
     columns = of_region(dose_columns(table), table)
     taken = [key, *(column.position for column in columns)]
     ages = [] if any(column.band for column in columns) else _age_column(table, taken)
@@ -81,6 +83,7 @@ def _records(table: Table) -> pd.DataFrame:
     if not has_population:  # counts are then of no use beside shares
         columns = [c for c in columns if _is_marked_share(table, c.position)] or columns
     columns = one_of_each(columns, table)
+    _record_roles(columns, table)
     # The first doses settle the unit, since second doses can stay under 1% throughout.
     plain = [c for c in columns if c.what == "first" and not _is_marked_share(table, c.position)]
     most = max((np.nanmax(table.column(c.position), initial=0) for c in plain), default=0)
@@ -100,6 +103,13 @@ def _records(table: Table) -> pd.DataFrame:
         frame = pd.DataFrame({"date": dates, "band": group, "value": values})
         frames.append(frame.assign(what=what, is_share=is_share))
     return pd.concat(frames)
+
+
+def _record_roles(columns: list[Column], table: Table) -> None:
+    """A role can be set only where one column plays it, for every age and region."""
+    for column in columns:
+        is_plain = not (column.band or column.region or "columns.dose" in table.reading.used)
+        table.guess(f"columns.{column.what}", table.headers[column.position] if is_plain else None)
 
 
 def _age_column(table: Table, taken: list[int]) -> list[int]:
@@ -162,6 +172,7 @@ def _group(rows: pd.DataFrame, dates: pd.Index, reading: Reading) -> pd.DataFram
         return mine.groupby("date")["value"].first().reindex(dates)
 
     reading.used.add("counts")
+    reading.guess("counts", "cumulative")
     people = figures("population", False).ffill().bfill()
     group = pd.DataFrame({"population": people.where(people > 0)})
     for dose in ("first", "second"):
@@ -185,7 +196,8 @@ def _separate(groups: dict[Band, pd.DataFrame], reading: Reading) -> dict[Band, 
     try:
         pieces = make_disjoint(groups)
     except ValueError as band:
-        raise reading.error(f"the age group {band} overlaps others. Correct its ends.") from None
+        fix = f'Leave it out with {reading.key("where.COLUMN")} = "except LABEL", or relabel it.'
+        raise reading.error(f"the age group {band} overlaps others. {fix}") from None
     separate: dict[Band, pd.DataFrame] = {}
     for piece, (whole, inside) in sorted(pieces.items(), key=lambda item: len(item[1][1])):
         group = groups[whole]

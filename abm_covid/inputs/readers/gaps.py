@@ -3,21 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from abm_covid.inputs.reading import Reading, listing, spans
+from abm_covid.inputs.reading import Reading, spans
 
 _SMALL_COUNT = 5
-_SURELY_NOT_ZERO = 10  # beside counts this large, a blank is hardly a day with none
+SURELY_NOT_ZERO = 10  # beside counts this large, a blank is hardly a day with none
 
 
-def gap_meanings(counts: pd.Series, step_days: int) -> np.ndarray:
+def gap_meanings(counts: pd.Series, own_days: np.ndarray | int) -> np.ndarray:
     """For each report of new counts, what the gap before it is: "unknown", "zero" or "in next".
 
-    `counts` is indexed by date, and a report normally covers `step_days`.
+    `counts` is indexed by date, and `own_days` is how many days each report normally covers.
     """
     days = (counts.index - counts.index[0]).days.to_numpy()
-    gaps = np.r_[0, np.diff(days) - step_days].clip(0)
-    if step_days == 7:  # a report that is a few days late, or one every fortnight
-        return np.where((gaps < 7) | (len(gaps) > 3 and gaps[1:].all()), "in next", "unknown")
+    gaps = (np.diff(days, prepend=0) - own_days).clip(0)
+    if np.max(own_days) > 1:  # a report may be a few days late
+        return np.where(gaps < 7, "in next", "unknown")
     beside = np.minimum(counts, counts.shift())[gaps > 0]
     if counts.all() and beside.median() <= 2:  # a table that lists only the days with cases
         return np.full(len(days), "zero")
@@ -31,30 +31,6 @@ def gap_meanings(counts: pd.Series, step_days: int) -> np.ndarray:
     carries = after["excess"] - 2 * np.sqrt(counts.abs()) > 0.4 * after["due"]
     usually = (recurs & may_carry).any() or level.isna().mean() > 0.5
     return np.where(carries | (usually & (gaps < 7)), "in next", "unknown")
-
-
-def lacking_a_part(parts: pd.DataFrame, step_days: int, reading: Reading) -> pd.Series:
-    """The dates whose sum is unknown, as a large part has no figure. `parts` has a column each."""
-    known = parts.notna()
-    regular = (known.sum() > 2) & (known.sum() >= (known.cummax() & known[::-1].cummax()).sum() / 2)
-    usual = parts.ffill().combine(parts.bfill(), np.fmin).where(~known & regular)
-    room = 0.1 * parts.sum(axis=1) + parts.loc[:, ~regular].sum(axis=1)  # others may stand in
-    lost = usual.gt(room, axis=0) & (usual >= _SURELY_NOT_ZERO)
-    for part in lost.columns[lost.any()]:
-        own = parts[part].dropna()
-        meanings = pd.Series(gap_meanings(own, step_days), own.index)
-        meanings.iloc[0] = "unknown"
-        lost[part] &= meanings.reindex(parts.index).bfill().fillna("unknown") == "unknown"
-    dates = lost.any(axis=1)
-    if dates.any():
-        left_out = dates.mean() < 0.5
-        reading.warn(
-            f"{listing(lost.columns[lost.any()], 3)} has no figure for {spans(dates)}, so the sum "
-            f"is {'unknown' if left_out else 'too low'} there. If it had none, set "
-            f'{reading.key("missing")} = "zero".'
-        )
-        dates &= left_out
-    return dates
 
 
 def without_false_zeros(totals: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +63,7 @@ def corrected(counts: pd.Series, step_days: int, reading: Reading) -> pd.Series:
     if step_days == 1:
         large = -counts > np.maximum(recent, _SMALL_COUNT)
     else:
-        large = (counts < 0) & (np.maximum(recent, -counts) > _SURELY_NOT_ZERO)
+        large = (counts < 0) & (np.maximum(recent, -counts) > SURELY_NOT_ZERO)
     if large.any():
         reading.warn(
             f"a large negative correction hides the count for {spans(large)}. It was left out "

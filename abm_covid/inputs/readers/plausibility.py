@@ -119,7 +119,7 @@ def _check_mean(what: str, mean: float, asides: Asides, most: float, reading: Re
     problem = f"its bands give a mean {what} of {mean:.2f}, but it states {asides.mean:g}."
     if abs(mean - asides.mean) > most:
         raise reading.error(
-            f"{problem} Choose the figures with {reading.key('column')}, or correct it."
+            f"{problem} Choose the figures with {reading.key('column')}, or remove the mean."
         )
     if abs(mean - asides.mean) > most / 3:
         reading.warn(problem)

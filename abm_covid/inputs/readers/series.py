@@ -1,29 +1,41 @@
 """Observed cases, deaths, admissions or beds in use, for each day."""
 
 import functools
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
-from abm_covid.inputs.files.sheets import read_tables
+from abm_covid.inputs.files.sheets import whole_tables, with_rows_picked
 from abm_covid.inputs.files.table import Table
-from abm_covid.inputs.layout.by_date import date_column, dates_across, only_days, with_days
-from abm_covid.inputs.layout.columns import Quantity
+from abm_covid.inputs.layout.by_date import (
+    NothingYet,
+    date_column,
+    dates_across,
+    only_days,
+    with_days,
+)
+from abm_covid.inputs.layout.columns import COVID, Quantity
+from abm_covid.inputs.layout.extent import last_date
 from abm_covid.inputs.layout.line_lists import line_list_counts
 from abm_covid.inputs.layout.records import across_tables, row_error, tidy_records
-from abm_covid.inputs.layout.regions import in_region
+from abm_covid.inputs.layout.regions import in_region, rows_by_name
 from abm_covid.inputs.layout.revisions import as_published, provisional_days, snapshot_column
-from abm_covid.inputs.readers import count_kind
-from abm_covid.inputs.readers.daily_counts import beds_each_day, new_each_day
+from abm_covid.inputs.readers import count_kind, strict
+from abm_covid.inputs.readers.daily_counts import beds_each_day, new_each_day, up_to_files_end
 from abm_covid.inputs.reading import Reading
 from abm_covid.inputs.source import Source
 
 STOCKS = ("hospital", "icu")
 _LARGE_BYTES = 10_000
 _MOST_PROVISIONAL_DAYS = 28  # a whole season that is marked so says nothing of its last days
+# What holds for every region of a file alike
+_SHARED_CHOICES = ("counts", "week_date", "weeks", "missing", "date_order", "decimal", "time_zone")
 
 _SUBJECTS = {
     "cases": w.vocabulary("cases case confirmed positive infections incidence notifications"),
@@ -35,7 +47,7 @@ _SUBJECTS = {
 _BEDS = w.vocabulary("patients beds in use occupied occupancy currently current care cases daily")
 _BESIDE = {"admissions": w.vocabulary("hospital hosp"), "hospital": _BEDS, "icu": _BEDS}
 _NEVER = w.vocabulary("tests recovered active rate per smoothed average avg population")
-_FILLER = w.COUNT | w.vocabulary("covid covid19 reported by specimen publish report date")
+_FILLER = w.COUNT | COVID | w.vocabulary("reported by specimen publish report date")
 
 
 def read_series(source: Source, setting: str, what: str) -> pd.Series:
@@ -67,52 +79,164 @@ def read_reports(
     return days.copy()
 
 
+def read_regions(
+    source: Source, setting: str, what: str, regions: Sequence[str], before: date | None = None
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame], list[str]]:
+    """A series, and the same for each of many regions, from one pass over the file.
+
+    A small region's own figures cannot show what kind they are, so it follows the whole.
+
+    Args:
+        source, setting, what, before: As in `read_reports`.
+        regions: Their names or codes, in any letter case.
+
+    Returns:
+        The whole, as `read_reports` gives it; the same for each region that has any figure; and
+        the warnings on those regions that are not the whole's too.
+    """
+    reading, sheets = _dated_sheets(source, setting, before, None, _stamp_if_large(source))
+    whole_reading = reading.fork()
+    whole = _days_of(sheets, whole_reading, what, before)
+    shared = {name: x for name, x in whole_reading.guessed.items() if name in _SHARED_CHOICES}
+    if (source.counts or shared.get("counts")) != "cumulative":  # as in the whole's own sum
+        shared = {"missing": source.missing or "zero"} | shared
+    by_name = [rows_by_name(sheet.table, sheet.taken, regions) for sheet in sheets]
+    are_in_rows = any(by_name)
+    found = {}
+    warnings = []
+    for region in regions:
+        own_sheets = sheets
+        if are_in_rows:
+            own_sheets = [
+                sheet._replace(table=sheet.table.keep(rows[region]))
+                for sheet, rows in zip(sheets, by_name, strict=True)
+                if region in rows
+            ]
+        elif not any(w.squash(region) in w.squash(x) for x in sheets[0].table.headers):
+            continue
+        own = reading.fork(region=region, **shared)
+        with suppress(NothingYet):
+            if own_sheets:
+                found[region] = _days_of(own_sheets, own, what, before)
+        new = [text for text in dict.fromkeys(own.warnings) if text not in whole_reading.warnings]
+        warnings += [f"{setting}, for {region}: {text}" for text in new]
+    return whole, found, warnings
+
+
+class _Sheet(NamedTuple):
+    """One table as it stood on a date, with its dates found and every region still in it.
+
+    Attributes:
+        key: The column of dates, or None if they run across the header or the layout is strict.
+        snapshots: The dates of its snapshots so far.
+        last: The last date for which its file has any figure, if that is known.
+    """
+
+    table: Table
+    key: int | None
+    snapshots: list[date]
+    last: date | None
+
+    @property
+    def taken(self) -> list[int]:
+        """The columns that hold or are headed by dates."""
+        return dates_across(self.table) if self.key is None else [self.key]
+
+
 @functools.lru_cache(maxsize=64)
 def _read(
     source: Source, setting: str, what: str, before: date | None, region: str | None, stamp: tuple
 ) -> tuple[pd.DataFrame, Reading, str]:
-    reading, beds = Reading(source, setting, region), what in STOCKS
+    reading, sheets = _dated_sheets(source, setting, before, region, stamp)
+    days = _days_of(sheets, reading, what, before)
+    if (known := days["count"].dropna().index).empty:
+        raise reading.error("no day has a count that can be used. Give a longer series.")
+    if what in STOCKS:
+        summary = f"at most {days['count'].max():,.0f} beds in use"
+    else:
+        summary = f"{days['count'].sum():,.0f} {what}"
+    return days, reading, f"{summary} from {known[0]:%Y-%m-%d} to {known[-1]:%Y-%m-%d}"
+
+
+def _dated_sheets(
+    source: Source, setting: str, before: date | None, region: str | None, stamp: tuple
+) -> tuple[Reading, list[_Sheet]]:
+    """A new reading of the source, and its tables. A large one is parsed once for all dates."""
+    parse = _parsed if stamp else _parsed.__wrapped__
+    first, wholes, picked = parse(source, setting, region, stamp)
+    reading = first.fork()
+    sheets = []
+    for whole, table in zip(wholes, picked, strict=True):
+        table, snapshots = as_published(replace(table, reading=reading), before)
+        if strict.is_strict(table):
+            sheets.append(_Sheet(table, None, snapshots, None))
+            continue
+        table, key = date_column(table)
+        if key is not None:
+            table.guess_role("date", key)
+        sheets.append(_Sheet(table, key, snapshots, last_date(table, key, whole, before)))
+    return reading, sheets
+
+
+def _days_of(
+    sheets: list[_Sheet], reading: Reading, what: str, before: date | None
+) -> pd.DataFrame:
+    """The days of the reading's region, as `read_reports` gives them."""
+    sheets = [sheet._replace(table=replace(sheet.table, reading=reading)) for sheet in sheets]
+    reading.used.update(("missing", "reporting_delay_days"))
+    are_strict = [strict.is_strict(sheet.table) for sheet in sheets]
+    if all(are_strict):
+        days = strict.read_days([sheet.table for sheet in sheets], before, beds=what in STOCKS)
+    elif any(are_strict):
+        raise reading.fault("only some of its files are start,end,count. Give all one layout.")
+    else:
+        days = _publishers_days(sheets, reading, what, before)
+    days = days.rename_axis("date")
+    days.attrs["snapshots"] = sorted({day for sheet in sheets for day in sheet.snapshots})
+    return days
+
+
+def _publishers_days(
+    sheets: list[_Sheet], reading: Reading, what: str, before: date | None
+) -> pd.DataFrame:
+    """The days of tables in any layout but the strict one."""
+    beds = what in STOCKS
     fits = count_kind.is_stock if beds else None
     wanted = Quantity(what, _FILLER, lambda x: _rank(x, what), fits=fits, subject=_SUBJECTS[what])
-    tables, frames, snapshots = _tables_of(reading, stamp), [], set()
-    for number, table in enumerate(tables):
-        table, published_on = as_published(table, before)
-        snapshots.update(published_on)
-        table, key = date_column(table)
-        table = in_region(table, dates_across(table) if key is None else [key])
-        table, records = with_days(table, key, before), None
+    tables = []
+    frames = []
+    for sheet in sheets:
+        key = sheet.key
+        table = with_days(in_region(sheet.table, sheet.taken), key, before)
+        records = None
         if key is not None:
             table = only_days(table, key)
-            records = None if beds else line_list_counts(table, key, wanted)
+            records = None if beds else line_list_counts(table, key, wanted, sheet.table[key])
         if records is None:
             across = {i: (table.headers[i], list[str]()) for i in dates_across(table)}
             table, records = tidy_records(table, key, across if key is None else {}, wanted)
-        tables[number] = table
+        tables.append(table)
         frames.append(records)
     records = across_tables(frames, tables, additive=True)
-    parts, last = _by_date(records, tables), records[records["table"] == len(tables) - 1]
+    parts = _by_date(records, tables)
+    files_end = max(filter(None, (sheet.last for sheet in sheets)), default=None)
+    last = records[records["table"] == len(tables) - 1]
     description = count_kind.describe(last, table, key)
     count_kind.check_measure(parts, description, wanted, table)
-    reading.used.update(("missing", "reporting_delay_days"))
     if beds:
         days = beds_each_day(parts, reading)
         count_kind.check_beds(days["count"].dropna(), description, wanted, table)
-        summary = f"at most {days['count'].max():,.0f} beds in use"
     else:
         kind = count_kind.kind_of_counts(parts, last, description, table, key)
         days = new_each_day(parts, kind, table, key)
-        summary = f"{days['count'].sum():,.0f} {what}"
-    if (known := days["count"].dropna().index).empty:
-        raise reading.error("no day has a count that can be used. Give a longer series.")
     if key is not None and len(marked := provisional_days(table, key)):
         dates = pd.DatetimeIndex(table[key])
         # Counted from the end, as a week's figure is dated by its first day or by its last.
         span = (dates.max() - dates[~dates.isin(marked)].max()).days
         if 0 < span <= _MOST_PROVISIONAL_DAYS:
             days.loc[days.index[-span:], "remark"] = "provisional"
-    days = days.rename_axis("date")
-    days.attrs["snapshots"] = sorted(snapshots)
-    return days, reading, f"{summary} from {known[0]:%Y-%m-%d} to {known[-1]:%Y-%m-%d}"
+    short_days = (files_end - parts.index[-1].date()).days if files_end else 0
+    return up_to_files_end(days, short_days, reading)
 
 
 def _stamp_if_large(source: Source) -> tuple:
@@ -125,28 +249,19 @@ def _stamp_if_large(source: Source) -> tuple:
     return (size, *stamps) if size > _LARGE_BYTES else ()
 
 
-def _tables_of(reading: Reading, stamp: tuple) -> list[Table]:
-    """The source's tables. A large one is parsed once, whatever the date."""
-    if not stamp:
-        return read_tables(reading, _has_dates)
-    first, tables = _parsed(reading.source, reading.setting, reading.fallback_region, stamp)
-    reading.used |= first.used
-    reading.notes += first.notes
-    reading.warnings += first.warnings
-    return [replace(table, reading=reading, cells=table.cells.copy()) for table in tables]
-
-
 @functools.lru_cache(maxsize=3)
 def _parsed(
-    source: Source, setting: str, region: str | None, stamps: tuple
-) -> tuple[Reading, list[Table]]:
-    reading = Reading(source, setting, region)
-    return reading, read_tables(reading, _has_dates)
+    source: Source, setting: str, region: str | None, stamp: tuple
+) -> tuple[Reading, list[Table], list[Table]]:
+    """The reading so far, its tables with every row, and the same with the rows in `where`."""
+    reading = Reading(source, setting, region, strict.WAY_OUT)
+    wholes = whole_tables(reading, _has_dates)
+    return reading, wholes, with_rows_picked(wholes)
 
 
 def _has_dates(table: Table) -> None:
-    if snapshot_column(table) is None:
-        date_column(table)
+    if not strict.is_strict(table) and snapshot_column(table) is None:
+        date_column(table.trying())
 
 
 def _rank(measure: str, what: str) -> int:
@@ -177,6 +292,10 @@ def _by_date(records: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
         raise reading.error("the files overlap in time. Keep each date in one file.")
     names = records.groupby(["sex", "part"])["name"].transform("first")
     parts = records.assign(name=names).pivot_table("value", "key", "name", aggfunc="sum")
-    if len(parts) < 2:
-        raise reading.error("it has figures for fewer than two dates. Give a longer series.")
+    # A place may have had cases on one day only, but one figure cannot show what kind it is.
+    if len(parts) < 2 and not (reading.source.counts or "rows" in reading.used):
+        raise reading.error(
+            "it has figures for fewer than two dates. Give a longer series, or say what the "
+            f"figure is in {reading.key('counts')}."
+        )
     return parts.set_axis(pd.to_datetime(parts.index))

@@ -1,0 +1,1 @@
+"""`read`: each table of a scenario, as it was read."""
