@@ -14,6 +14,7 @@ Worded = tuple[Band, tuple[str, ...]]  # a label's numbers, and its words that w
 Label = TypeVar("Label")
 
 OLDEST_AGE = 100
+OLD_AGE = 80  # assumed: a table's single years of age run at least this far
 OPEN = 130  # the upper end of a band such as 85+
 
 _UNITS = AGE | SIZE | TOTAL

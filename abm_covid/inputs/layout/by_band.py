@@ -58,7 +58,7 @@ def band_column(table: Table, axis: Axis) -> int | None:
         return told
     across, scores = header_bands(table, axis.start), {}
     for i, header in enumerate(table.headers):
-        # A header such as group_2 passes for a band, but is none if it is over labels.
+        # A header such as group_2 passes for a size, but is none if it is over labels.
         if i in across and len(across) > 1 and table.is_numeric(i):
             continue
         labels = pd.unique(table[i])

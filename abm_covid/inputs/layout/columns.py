@@ -11,6 +11,7 @@ import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.cells.bands import (
+    OLD_AGE,
     OPEN,
     Band,
     Worded,
@@ -26,6 +27,7 @@ from abm_covid.inputs.layout import totals
 
 COVID = w.vocabulary("covid covid19")
 CLOCKS = w.DATE | w.YEAR | w.CODE | {"month"}
+_MOST_NUMBERED = 12  # assumed
 _DAY = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
 
 
@@ -99,6 +101,9 @@ def header_bands(table: Table, start: int = 0) -> dict[int, tuple[Band, list[str
         for family, members in families.items()
         for i, band in infer_ends(members, start).items()
     }
+    # Headers such as V1, V2 and V3 number the columns. Ages would start at 0, or go further.
+    if start == 0 and all(0 < low == high <= _MOST_NUMBERED for (low, high), _ in bands.values()):
+        return {}
     return dict(sorted(bands.items()))
 
 
@@ -108,7 +113,8 @@ def describe_columns(
     """A row for each column: its position and header, and the key, sex, year, age and measure."""
     ages = header_bands(table) if wanted.dated and not across else {}
     spans = [band for band, _ in ages.values()]
-    if not any(low > 0 and low < high < OPEN for low, high in spans) and (0, 0) not in spans:
+    are_single_years = (0, 0) in spans and max(spans)[1] >= OLD_AGE
+    if not any(low > 0 and low < high < OPEN for low, high in spans) and not are_single_years:
         ages = {i: ages[i] for i in ages if re.search(r"[+<>]|_\d+_\d|\d-\d", table.headers[i])}
     rows = []
     for i in columns:
@@ -172,9 +178,13 @@ def choose_columns(
         hint = ' "a + b" adds two up.' if wanted.additive else ' "a + b" takes their mean.'
         offer = reading.offer("column", options)
         raise table.error(f"{problem}. {offer}.{hint * (len(options) > 1)}")
-    if alike := [name for name in alike if w.has(name, wanted.subject)]:
+    if w.has(header, COVID):  # any other column may be of another disease
+        alike = [table.headers[i] for i in rivals if not table.says(i, CLOCKS)]
+    else:
+        alike = [name for name in alike if w.has(name, wanted.subject)]
+    if alike:
         reading.warn(
-            f"{header!r} was read, but other columns name {wanted.name} too. "
+            f"{header!r} was read, but other columns may hold {wanted.name} too. "
             f"{reading.offer('column', [header, *alike])}."
         )
     if best["age"].any():

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
-from abm_covid.inputs.cells.bands import Band, label_bands
+from abm_covid.inputs.cells.bands import OLD_AGE, OPEN, Band, label_bands, parse_band
 from abm_covid.inputs.cells.dates import is_written_date
 from abm_covid.inputs.files.table import Table, distinct
 from abm_covid.inputs.layout.regions import is_code, place_columns
-
-_OLD_AGE = 85  # assumed: single years of age run at least this far
 
 
 def label_kinds(
@@ -59,17 +57,21 @@ def _kind(table: Table, column: int, is_figure: bool) -> str | None:
     if w.has(header, w.AGE) and set(w.words(header)) <= w.AGE | {"group", "years", "in"}:
         return "age"
     if not numeric:
-        bands = label_bands(labels).values()
-        if 2 * len(bands) >= len(labels) and (w.has(header, w.AGE) or _are_ages(list(bands))):
+        bands = label_bands(labels)
+        if 2 * len(bands) >= len(labels) and (w.has(header, w.AGE) or _are_ages(bands)):
             return "age"
     worded = table.mostly(column, lambda cell: any(map(str.isalpha, cell))) and not numeric
     return "other" if worded or header in table.added or w.has(header, w.CODE) else None
 
 
-def _are_ages(bands: list[Band]) -> bool:
+def _are_ages(bands: dict[str, Band]) -> bool:
     """Whether labels can only be ages. Those with one number each may be Sector 1, Sector 2."""
-    spans = sum(low < high for low, high in bands)
-    return min(bands)[0] == 0 and (2 * spans > len(bands) or max(bands)[0] >= _OLD_AGE)
+    spans = [label for label, (low, high) in bands.items() if low < high]
+    is_plain = any(
+        parse_band(label) or 0 < bands[label][0] < bands[label][1] < OPEN for label in spans
+    )
+    are_spans = is_plain and 2 * len(spans) > len(bands)
+    return min(bands.values())[0] == 0 and (are_spans or max(bands.values())[0] >= OLD_AGE)
 
 
 def is_year(cell: str) -> bool:

@@ -32,11 +32,22 @@ def periods_of(dates: np.ndarray, table: Table, key: int | None) -> pd.DataFrame
         lengths = np.full(len(steps), usual)
     else:
         return None
-    if week_date(dates, table, key)[0] == "start":
+    if period_date(dates, table, key)[0] == "start":
         ends = dates + np.append(lengths, usual) - _DAY
         return pd.DataFrame({"start": dates, "end": ends}, dates)
     starts = dates - np.insert(lengths, 0, usual) + _DAY
     return pd.DataFrame({"start": starts, "end": dates}, dates)
+
+
+def period_date(dates: np.ndarray, table: Table, key: int | None) -> tuple[str, str]:
+    """As `week_date`, for any period. The first of each month starts one, and the last ends it."""
+    which, ground = week_date(dates, table, key)
+    days = pd.DatetimeIndex(dates)
+    if ground and days.is_month_start.all():
+        return "start", ""
+    if ground and days.is_month_end.all():
+        return "end", ""
+    return which, ground
 
 
 def _are_weeks_apart(steps: np.ndarray) -> bool:

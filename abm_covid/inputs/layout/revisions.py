@@ -84,20 +84,29 @@ def _check_revisions(
         same_row: A number that the versions of one row share.
         is_latest: A mask of the last version of each.
     """
+    reading = table.reading
+    header = table.headers[column]
+    offer = (
+        f'If each row holds what was added that day, set {reading.where(header)} = "all". If each '
+        f"replaces the one before, set {reading.key('columns.snapshot')} = {listing([header])}."
+    )
+    # Whole snapshots repeat every earlier date, which no table of additions does.
+    are_partial = pd.Series(table[column][is_latest]).value_counts(normalize=True).max() < 0.5
     for i in (i for i in table.columns if i not in (column, *labels) and table.is_numeric(i)):
         values = pd.Series(table.peek(i), same_row)
         versions = values.groupby(level=0).agg(["min", "max"])
         most = versions["max"][versions["max"] > versions["min"]]
         latest = values[is_latest].groupby(level=0).max().reindex(most.index)
         if (latest < most).mean() > 0.5 and latest.sum() < _LEAST_KEPT * most.sum():
-            reading = table.reading
-            header = table.headers[column]
             raise table.error(
                 f"most figures under {table.headers[i]!r} shrink from one {header!r} to a later "
                 f"one, so the latest hold only {values[is_latest].sum():,.0f} of the column's "
-                f"{values.sum():,.0f}. If each row holds what was added that day, set "
-                f'{reading.where(header)} = "all". If each replaces the one before, set '
-                f"{reading.key('columns.snapshot')} = {listing([header])}."
+                f"{values.sum():,.0f}. {offer}"
+            )
+        if are_partial and values[is_latest].sum() < values.sum() / 2:
+            reading.warn(
+                f"only each row's latest {header!r} was kept, which leaves out most of "
+                f"{table.headers[i]!r}. {offer}"
             )
 
 

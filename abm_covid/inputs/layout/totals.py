@@ -317,11 +317,11 @@ def added_up(
 
 
 def _may_be_chance(whole: pd.Series, rest: pd.Series) -> bool:
-    """Whether figures agree only roughly, and their changes do not, as running totals may."""
-    steps = whole.diff().fillna(whole)
-    if _mismatch(whole, rest) <= SAME / 10 or (steps < 0).any():
+    """Whether two running totals only happen to be alike, as their changes differ."""
+    steps = pd.concat([whole, rest], axis=1).diff()[1:].to_numpy()
+    if (steps[:, 0] < 0).any():
         return False
-    return _mismatch(steps, rest.diff().fillna(rest)) > SAME
+    return bool(np.abs(steps[:, 0] - steps[:, 1]).sum() > 2 * SAME * steps.max(axis=1).sum())
 
 
 def outer_bands(labels: Iterable[str], table: Table, header: str) -> list[str]:

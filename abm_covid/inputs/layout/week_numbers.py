@@ -14,7 +14,7 @@ from abm_covid.inputs.layout.labels import year_text
 from abm_covid.inputs.layout.weeks import WEEK
 
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
-_NUMBERED = re.compile(r"(\D*?)\W*(\d\d?)(?:\.0)?\W*")  # Semana 01, W1, or a bare 1
+_NUMBERED = re.compile(r"(\D*)(\d\d?)(?:\.0)?(\D*)")  # Semana 01, 1. KW, or a bare 1
 _LAST_WEEK = 53
 _FEWEST_WEEKS = 3  # assumed: two numbered headers may be anything
 
@@ -22,10 +22,10 @@ _FEWEST_WEEKS = 3  # assumed: two numbered headers may be anything
 def named_pieces(table: Table) -> list[int]:
     """A column of years, with those whose headers name a month and a day, or a week. Or none."""
     years = _year_columns(table)
+    across = _week_numbers(table.headers)  # "Week 1" holds counts, and not weeks
+    numbers = {i for i in table.columns if i not in years and table.headers[i] not in across}
     for names in ([w.vocabulary("month"), w.vocabulary("day")], [WEEK - {"mmwr"}]):
-        named = [
-            [i for i in table.named(x) if i not in years and table.is_numeric(i)] for x in names
-        ]
+        named = [[i for i in table.named(x) if i in numbers and table.is_numeric(i)] for x in names]
         if years and all(named):
             return [years[0], *(found[0] for found in named)]
     return []
@@ -61,10 +61,10 @@ def _highest_in_sequence(table: Table, column: int) -> float:
     """A column's highest number, if its numbers mostly follow one another from 1 up. Else 0."""
     if not table.is_numeric(column):
         return 0
-    numbers = np.unique(pd.Series(table.peek(column)).dropna())
-    if not len(numbers) or numbers[0] < 1 or (numbers % 1).any():
+    numbers = pd.Series(table.peek(column)).dropna().unique()
+    if not len(numbers) or numbers.min() < 1 or (numbers % 1).any():
         return 0
-    return numbers[-1] if 2 * (np.diff(numbers) == 1).sum() >= len(numbers) - 1 else 0
+    return numbers.max() if 2 * (np.abs(np.diff(numbers)) == 1).sum() >= len(numbers) - 1 else 0
 
 
 def in_their_year(table: Table) -> tuple[Table, int | None] | None:
@@ -115,9 +115,11 @@ def _week_numbers(labels: list[str]) -> dict[str, int]:
     """The labels that differ only in a number, with it, if those numbers count as weeks do."""
     found = [match for match in map(_NUMBERED.fullmatch, labels) if match]
     found = [match for match in found if not match[0].startswith("column ")]  # had no header
-    wordings = [w.squash(match[1]) for match in found]
+    wordings = [w.squash(match[1] + match[3]) for match in found]
     usual = max(wordings, key=wordings.count, default="")
-    weeks = {match[0]: int(match[2]) for match in found if w.squash(match[1]) == usual}
+    weeks = {
+        x[0]: int(x[2]) for x, wording in zip(found, wordings, strict=True) if wording == usual
+    }
     numbers = sorted(weeks.values())
     if len(numbers) < _FEWEST_WEEKS or numbers[0] < 1 or numbers[-1] > _LAST_WEEK:
         return {}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.inputs.files.table import Table
-from abm_covid.inputs.layout.periods import periods_of, stated_periods
+from abm_covid.inputs.layout.periods import period_date, periods_of, stated_periods
 from abm_covid.inputs.layout.weeks import is_weekly, week_date
 from abm_covid.inputs.readers import gaps, places_over_time
 from abm_covid.inputs.reading import Reading, listing, spans
@@ -128,7 +128,7 @@ def _by_last_day(
 def _warn_of_periods(dates: np.ndarray, step_days: int, table: Table, key: int | None) -> None:
     """With one column of dates, a period's length and its side of the date are guesses."""
     reading = table.reading
-    which, ground = week_date(dates, table, key)
+    which, ground = period_date(dates, table, key)
     _record_week_date(which, table)
     if not reading.source.counts:
         reading.warn(

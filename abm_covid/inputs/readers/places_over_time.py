@@ -12,7 +12,8 @@ from abm_covid.inputs.reading import Reading, listing, spans
 
 # All assumed.
 _LARGE_SHARE = 0.1  # of the sum; without a smaller part, the sum is still of use
-_STEADY_REPORTS = 5  # in a row, to show that a part does not leave out its zeros
+_STEADY_REPORTS = 5  # it takes this many to show that a part does not leave out its zeros,
+_STEADY_SHARE = 0.9  # and on this share of its dates
 _LEAST_CARRIED = 0.9  # of a running total that goes on under a new name, allowing for corrections
 
 
@@ -22,20 +23,26 @@ def joined_up(parts: pd.DataFrame, reading: Reading, *, are_totals: bool) -> pd.
     That is how a place looks when it is renamed, split or merged. Its running total would
     otherwise be counted again, and its new counts would seem to have gaps.
     """
-    parts = _spelled_alike(parts, reading)
+    parts = _spelled_alike(parts, reading).astype(float)  # a copy
     known = parts.notna().to_numpy()
     firsts = pd.Series(known.argmax(axis=0), parts.columns)
     ends = pd.Series(len(parts) - known[::-1].argmax(axis=0), parts.columns)
     reports = parts.count()
     # Parts that list only their days with cases stop and start all the time.
-    is_steady = reports >= _LEAST_CARRIED * (ends - firsts)
+    is_steady = reports >= _STEADY_SHARE * (ends - firsts)
     is_steady &= (reports >= _STEADY_REPORTS) | (firsts == 0) | (ends == len(parts))
     names = {name: name for name in parts}
-    for turn in sorted(set(ends[is_steady & (reports > 1)]) & set(firsts[is_steady])):
+    openings = parts.bfill().iloc[0]
+    for turn in sorted(set(ends[is_steady & (reports > 1) & (ends < len(parts))])):
+        # A total may be listed under both names once, or under neither for a report or two.
+        is_next = firsts.between(turn - 1, turn + 2) if are_totals else firsts == turn
         old = parts.columns[is_steady & (ends == turn)]
-        new = parts.columns[is_steady & (firsts == turn)]
-        carried = parts[new].iloc[turn].sum() >= _LEAST_CARRIED * parts[old].iloc[turn - 1].sum()
-        problem = f"{listing(old, 3)} stops as {listing(new, 3)} starts, on {parts.index[turn]:%F}"
+        new = parts.columns[is_steady & is_next & (firsts > 0) & (ends > turn)]
+        if new.empty:
+            continue
+        carried = openings[new].sum() >= _LEAST_CARRIED * parts[old].iloc[turn - 1].sum()
+        day = parts.index[firsts[new].min()]
+        problem = f"{listing(old, 3)} stops as {listing(new, 3)} starts, on {day:%Y-%m-%d}"
         setting = reading.key("missing")
         if reading.source.missing == "zero" or (are_totals and not carried):
             if are_totals:
@@ -45,6 +52,7 @@ def joined_up(parts: pd.DataFrame, reading: Reading, *, are_totals: bool) -> pd.
             f'{problem}, so they were taken as one place. If they are not, set {setting} = "zero".'
         )
         reading.guess("missing", None)
+        parts.loc[day:, old] = np.nan
         names |= dict.fromkeys([*old, *new], names[old[0]])
     return _merged(parts, [names[name] for name in parts])
 
@@ -71,13 +79,13 @@ def lacking_a_total(totals: pd.DataFrame, step_days: int, reading: Reading) -> p
     if totals.shape[1] == 1:
         return pd.Series(False, totals.index)
     changes = totals.interpolate(limit_area="inside").diff()
-    for part in totals.columns[totals.iloc[0].isna()]:
-        own = totals[part].dropna()
-        that_day = changes.loc[own.index[0]].sum()
-        usual = max(own.diff().max() if len(own) > 1 else 0, SURELY_NOT_ZERO)
-        if own.iloc[0] > max(2 * usual, that_day * _LARGE_SHARE):
+    for part in totals.columns[~(totals.iloc[0] > 0) & (totals.max() > 0)]:
+        own = totals[part][totals[part] > 0]
+        usual = np.nanmax([own.diff().max(), SURELY_NOT_ZERO])
+        others = changes.loc[own.index[0]].drop(part).sum()
+        if own.iloc[0] > max(2 * usual, _LARGE_SHARE * others):
             reading.warn(
-                f"{listing([part])} joins on {own.index[0]:%F} with a total of {own.iloc[0]:,.0f}, "
+                f"{listing([part])} joins on {own.index[0]:%Y-%m-%d} with a total of {own.iloc[0]:,.0f}, "
                 "all of which count as new then. If it had another name before, give it one name; "
                 f"or leave it out with {reading.key('where')}."
             )
@@ -114,7 +122,7 @@ def lacking_a_part(parts: pd.DataFrame, step_days: int, reading: Reading) -> pd.
     if len(gone):
         since = parts[gone[0]].last_valid_index()
         reading.warn(
-            f"{listing(gone, 3)} has no figure after {since:%F}, so the sum may be a little too "
+            f"{listing(gone, 3)} has no figure after {since:%Y-%m-%d}, so the sum may be a little too "
             f"low from then on. {fix}"
         )
     return dates
@@ -123,7 +131,10 @@ def lacking_a_part(parts: pd.DataFrame, step_days: int, reading: Reading) -> pd.
 def _level_in_gaps(parts: pd.DataFrame) -> pd.DataFrame:
     """A steady part's mean before each gap in which it would surely have had cases. Else NaN."""
     known = parts.notna()
-    level = parts.rolling(_STEADY_REPORTS).mean().fillna(0).where(known).ffill()
+    reports = known.cumsum()
+    is_steady = (reports >= _STEADY_REPORTS) & (reports >= _STEADY_SHARE * known.cummax().cumsum())
+    level = parts.rolling(_STEADY_REPORTS, min_periods=1).mean().where(is_steady, 0)
+    level = level.where(known).ffill()
     rows = known.mul(np.arange(len(parts)), axis=0).where(known)
     gap_reports = rows.bfill().fillna(len(parts)) - rows.ffill() - 1
     return level.where(~known & (level * gap_reports >= SURELY_NOT_ZERO))

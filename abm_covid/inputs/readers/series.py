@@ -294,8 +294,6 @@ def _by_date(records: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
     parts = records.assign(name=names).pivot_table("value", "key", "name", aggfunc="sum")
     # A place may have had cases on one day only, but one figure cannot show what kind it is.
     if len(parts) < 2 and not (reading.source.counts or "rows" in reading.used):
-        raise reading.error(
-            "it has figures for fewer than two dates. Give a longer series, or say what the "
-            f"figure is in {reading.key('counts')}."
-        )
+        problem = "it has figures for fewer than two dates. Give a longer series, or say its kind"
+        raise reading.ask(problem, "counts", ["daily", "weekly"])
     return parts.set_axis(pd.to_datetime(parts.index))
