@@ -93,11 +93,13 @@ def label_bands(labels: Iterable[str], start: int = 0) -> dict[str, Band]:
         return {}
     covered = {year for low, high in bands.values() if high < OPEN for year in range(low, high + 1)}
     lowest, top = min(bands.values())[0], max(high for _, high in bands.values())
+    lows = {low for low, _ in bands.values()}
     for label, following in zip(labels, [*labels[1:], ""], strict=True):
         if label in bands or is_total(label):
             continue
         if band := _from_date(label):  # only where it fills a hole, since a date is no band
-            if band[1] - band[0] < 10 and covered.isdisjoint(range(band[0], band[1] + 1)):
+            fits = band[1] - band[0] < 10 or band[1] + 1 in lows
+            if fits and covered.isdisjoint(range(band[0], band[1] + 1)):
                 bands[label] = band
         elif has(label, vocabulary("open")) and top < OPEN:
             bands[label] = (top + 1, OPEN)

@@ -85,9 +85,9 @@ def lacking_a_total(totals: pd.DataFrame, step_days: int, reading: Reading) -> p
         others = changes.loc[own.index[0]].drop(part).sum()
         if own.iloc[0] > max(2 * usual, _LARGE_SHARE * others):
             reading.warn(
-                f"{listing([part])} joins on {own.index[0]:%Y-%m-%d} with a total of {own.iloc[0]:,.0f}, "
-                "all of which count as new then. If it had another name before, give it one name; "
-                f"or leave it out with {reading.key('where')}."
+                f"{listing([part])} joins on {own.index[0]:%Y-%m-%d} with a total of "
+                f"{own.iloc[0]:,.0f}, all of which count as new then. If it had another name "
+                f"before, give it one name; or leave it out with {reading.key('where')}."
             )
     has_stopped = totals.bfill().isna()
     return lacking_a_part(changes.fillna(0).mask(has_stopped), step_days, reading)
@@ -122,8 +122,8 @@ def lacking_a_part(parts: pd.DataFrame, step_days: int, reading: Reading) -> pd.
     if len(gone):
         since = parts[gone[0]].last_valid_index()
         reading.warn(
-            f"{listing(gone, 3)} has no figure after {since:%Y-%m-%d}, so the sum may be a little too "
-            f"low from then on. {fix}"
+            f"{listing(gone, 3)} has no figure after {since:%Y-%m-%d}, so the sum may be a "
+            f"little too low from then on. {fix}"
         )
     return dates
 

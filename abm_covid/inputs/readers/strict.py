@@ -117,6 +117,11 @@ def _each_day(rows: pd.DataFrame, reading: Reading, *, beds: bool) -> pd.DataFra
     if lacking.any():
         who = listing(parts.columns[parts.isna().any()], 3) if parts.shape[1] > 1 else "it"
         text = f"{who} has no figure for {spans(lacking)}, so those days are unknown"
+        if lacking.all():
+            raise reading.error(
+                f"{text}, which leaves none. Give every place every day, under one name, or set "
+                f'{reading.key("missing")} = "zero" if a day without a row had none.'
+            )
         if reading.source.missing:
             reading.note(text)
         else:
