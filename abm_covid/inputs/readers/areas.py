@@ -106,7 +106,7 @@ def _frame(table: Table, key: int) -> pd.DataFrame:
     codes = each(table[key], plain_code)
     frame = pd.DataFrame({"code": codes}, index=each(codes, join_key))
     repeated = frame.index.duplicated() | (codes == "")
-    table.refuse(repeated, "the code {} is blank or used twice. Correct it.", key)
+    table.refuse(repeated, "the code {} is blank or used twice. Give each area its own.", key)
     for name, (known, most) in _DEGREES.items():
         if (column := table.find(name, known)) is not None:
             frame[name] = degrees = table.column(column, small=True)

@@ -18,7 +18,8 @@ def read_places(source: Source, setting: str) -> dict[str, int]:
         table.refuse(~(people >= 10), "the population is {}. Give 10 or more.", count)
         for row, name in enumerate(table[code]):
             if not name or name in places:
-                raise table.error(f"the location {name!r} is blank or used twice. Correct it.", row)
+                problem = f"the location {name!r} is blank or used twice. Give each row its own."
+                raise table.error(problem, row)
             places[name] = round(people[row])
     reading.report(f"{len(places):,} places")
     return places
