@@ -69,7 +69,24 @@ def accounts_of(scenario: Scenario) -> list[Account]:
                 _check_with_others(account, accounts, scenario)
             except InputError as error:
                 account.question = str(error)
+    _check_region([accounts[key] for key in _CENSUS if key in accounts], scenario.population)
     return list(accounts.values())
+
+
+def _check_region(census: list[Account], settings: PopulationSettings) -> None:
+    """Ask as the other commands do, if `population.region` is in none of the census tables."""
+    if not settings.region or settings.file:
+        return
+    for account in census:
+        if not account.reading or ("region" in account.reading.used and not account.source.region):
+            return
+    try:
+        with collecting():
+            read_census(settings)
+    except InputError as error:
+        if not census:
+            raise
+        census[0].question = str(error)
 
 
 def _sources(section: BaseModel, prefix: str = "") -> Iterator[tuple[str, Source]]:

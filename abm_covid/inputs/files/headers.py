@@ -203,7 +203,8 @@ def _header_span(rows: list[Row], first: int) -> tuple[int, int]:
 
 def _is_lone_unit(row: list[str], header: list[str], figures: list[str]) -> bool:
     """Whether a row holds only one column's unit, between a full header and the first figures."""
-    is_header = _filled(header) == len(figures) and _names_a_key(header)
+    is_worded = _names_a_key(header) or not any(map(is_number, header))
+    is_header = _filled(header) == len(figures) and is_worded
     is_unit = _filled(row) == 1 and len(row) <= len(figures) and is_number(figures[len(row) - 1])
     return is_header and is_unit and not _names_a_key(figures)
 

@@ -1,14 +1,21 @@
 """Tables of a value by age or by household size."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
-from abm_covid.inputs.cells.bands import OPEN, Band, describe, label_bands, make_disjoint
+from abm_covid.inputs.cells.bands import (
+    OPEN,
+    Band,
+    describe,
+    label_bands,
+    make_disjoint,
+    parse_band,
+)
 from abm_covid.inputs.files.sheets import read_tables
 from abm_covid.inputs.files.table import Table, distinct, each, matching
 from abm_covid.inputs.layout.columns import Quantity, header_bands
@@ -102,6 +109,8 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
         if key is not None:
             table = table.without(_birth_years(table, key))
             key = band_column(table, axis)
+        if key is not None:
+            table = _spelled_once(table, key)
         if key is not None and table.headers[key] in headers:
             table.guess_role(axis.role, key)
         tables[number], records = tidy_records(table, key, across, wanted)
@@ -123,6 +132,14 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
     _check_repeats(records, tables, asides, axis)
     _check_sexes(records, tables)
     return records, asides
+
+
+def _spelled_once(table: Table, key: int) -> Table:
+    """The table with one spelling for labels that differ only in case, accents or their dash."""
+    spellings: dict[tuple, str] = {}
+    cells = table.cells.copy()
+    cells[:, key] = each(table[key], lambda x: spellings.setdefault((w.words(x), parse_band(x)), x))
+    return replace(table, cells=cells)
 
 
 def _birth_years(table: Table, key: int) -> list[int]:

@@ -14,6 +14,7 @@ from abm_covid.inputs.cells.dates import is_date, names_a_week
 from abm_covid.inputs.cells.numbers import is_blank, parse_number
 from abm_covid.inputs.files.table import Table, distinct, each, matching, where
 from abm_covid.inputs.layout import week_numbers
+from abm_covid.inputs.layout.labels import year_text
 from abm_covid.inputs.layout.periods import periods_of, stated_periods
 from abm_covid.inputs.layout.revisions import additions_column
 from abm_covid.inputs.layout.weeks import ENDS, STARTS, WEEK, first_days, is_weekly, week_date
@@ -109,7 +110,7 @@ def _among(table: Table, found: list[int]) -> int:
 def _joined(table: Table, columns: list[int]) -> Table:
     mark = " week " if len(columns) == 2 else "-"
     header = " + ".join(table.headers[i] for i in columns)
-    pieces = [each(table[i], lambda x: f"{parse_number(x) or 0:g}") for i in columns]
+    pieces = [each(table[i], lambda x: f"{parse_number(year_text(x)) or 0:g}") for i in columns]
     written = np.where(np.isin(pieces, ["0", "nan"]), table[columns].T, pieces)
     return table.joined(header, map(mark.join, written.T), columns)
 

@@ -1,5 +1,6 @@
 """Rows that share an age or a date: which of them make one whole, and which repeat it."""
 
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -35,12 +36,14 @@ def one_whole(
     for i, kind in sorted(dims.items(), key=lambda item: item[1] != "sex"):
         header, others = table.headers[i], ["key", "column", *(j for j in dims if j != i)]
         if kind == "sex":
+            records[i] = each(records[i], lambda label: unicodedata.normalize("NFC", label))
             records = records.assign(sex=_sexes(records, i, additive))
             records = without_double_sexes(records, others)
             records[i] = ""
             continue
         others.append("sex")
-        totals = _total_labels(records[i].unique())
+        is_listed = kind != "age" and _is_listed(table, i)
+        totals = [] if is_listed else _total_labels(records[i].unique())
         if kind == "place" and not totals and records["row"].nunique() < records["key"].nunique():
             # As in a country's row beside those of its territories.
             wide = records["column"].nunique() > 1 and w.squash(reading.region or "") != "all"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
+from abm_covid.inputs.cells.numbers import parse_number
 from abm_covid.inputs.files.sheets import choose_year
 from abm_covid.inputs.files.table import Table, distinct, each
 from abm_covid.inputs.layout.labels import year_text
@@ -46,11 +47,14 @@ def possible_pieces(table: Table) -> list[list[int]]:
     return triples + pairs
 
 
-def _year_columns(table: Table) -> list[int]:
-    def is_year(cell: str) -> bool:
-        return bool(_YEAR.fullmatch(year_text(cell)))
+def _year(cell: str) -> str:
+    """The year that a cell holds, however a spreadsheet wrote the number, or else no text."""
+    text = f"{parse_number(year_text(cell)) or 0:g}"
+    return text if _YEAR.fullmatch(text) else ""
 
-    columns = [i for i in table.columns if table.mostly(i, is_year)]
+
+def _year_columns(table: Table) -> list[int]:
+    columns = [i for i in table.columns if table.mostly(i, _year)]
     # Counts of about 2,000 change more often than years do.
     columns = [i for i in columns if distinct(table[i]) <= max(2, len(table) / 2)]
     named = [i for i in table.named(w.YEAR) if i in columns]
@@ -134,8 +138,8 @@ def _with_year(table: Table, weeks: dict[str, int]) -> tuple[Table, dict[str, st
     new_years = np.cumsum(np.diff(numbers, prepend=numbers[0]) < -_LAST_WEEK / 2)
     stated = _YEAR.findall(reading.source.year or "")
     if columns := _year_columns(table):
-        years = each(table[columns[0]], year_text)
-        stated = [choose_year(filter(_YEAR.fullmatch, years), reading)]
+        years = each(table[columns[0]], _year)
+        stated = [choose_year(filter(None, years), reading)]
         table = table.keep(years == stated[0]).without(columns[:1])
     elif not stated:
         stated = sorted(set(_YEAR.findall(" ".join([table.sheet, *table.titles]))))

@@ -23,6 +23,8 @@ def joined_up(parts: pd.DataFrame, reading: Reading, *, are_totals: bool) -> pd.
     That is how a place looks when it is renamed, split or merged. Its running total would
     otherwise be counted again, and its new counts would seem to have gaps.
     """
+    if parts.shape[1] == 1:
+        return parts
     parts = _spelled_alike(parts, reading).astype(float)  # a copy
     known = parts.notna().to_numpy()
     firsts = pd.Series(known.argmax(axis=0), parts.columns)
@@ -33,7 +35,8 @@ def joined_up(parts: pd.DataFrame, reading: Reading, *, are_totals: bool) -> pd.
     is_steady &= (reports >= _STEADY_REPORTS) | (firsts == 0) | (ends == len(parts))
     names = {name: name for name in parts}
     openings = parts.bfill().iloc[0]
-    for turn in sorted(set(ends[is_steady & (reports > 1) & (ends < len(parts))])):
+    was_under_way = (reports > 1) | (are_totals & (openings >= SURELY_NOT_ZERO))
+    for turn in sorted(set(ends[is_steady & was_under_way & (ends < len(parts))])):
         # A total may be listed under both names once, or under neither for a report or two.
         is_next = firsts.between(turn - 1, turn + 2) if are_totals else firsts == turn
         old = parts.columns[is_steady & (ends == turn)]

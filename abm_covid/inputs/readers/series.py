@@ -288,10 +288,10 @@ def _by_date(records: pd.DataFrame, tables: list[Table]) -> pd.DataFrame:
             f'{reading.key("where")}, or set {reading.key("counts")} = "rows" for a line list.'
         )
         raise row_error(again, tables, problem)
-    if records.groupby(["key", "sex"])["table"].nunique().max() > 1:
+    if len(tables) > 1 and records.groupby(["key", "sex"])["table"].nunique().max() > 1:
         raise reading.error("the files overlap in time. Keep each date in one file.")
     names = records.groupby(["sex", "part"])["name"].transform("first")
-    parts = records.assign(name=names).pivot_table("value", "key", "name", aggfunc="sum")
+    parts = records["value"].groupby([records["key"], names]).sum().unstack()
     # A place may have had cases on one day only, but one figure cannot show what kind it is.
     if len(parts) < 2 and not (reading.source.counts or "rows" in reading.used):
         problem = "it has figures for fewer than two dates. Give a longer series, or say its kind"

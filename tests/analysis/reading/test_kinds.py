@@ -97,10 +97,11 @@ def test_the_days_of_samples(read):
         ("ages_intervals", 10_000, 1810),
         ("V1,V2\n0-14,10\n15-64,70\n65+,20\n", 100, 20),
         ("col1,col2\n" + "".join(f"{age},{100 - age}\n" for age in range(91)), 5005, 585),
+        ("sex,age,n\nall,0–64,80\nall,65+,20\nm,0-64,40\nm,65+,9\nf,0-64,40\nf,65+,11\n", 100, 20),
         ("grupo,n\n[0,15),10\n[15,65),70\n[65,Inf),20\n", 100, 20),
         ('"(-1, 14]","(14, 64]","(64, 120]"\n10,70,20\n', 100, 20),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_ages_under_numbered_headers_or_as_intervals(read, table, total, old):
     found = read(table, "population.ages")
@@ -156,8 +157,11 @@ def test_a_series_that_may_be_a_rival_is_named(read):
 
 
 def test_a_total_that_is_less_than_its_parts_is_warned_of(read):
-    found = read(long("date,kind,cases", **{"Total imported": C, "local": A, "other": B}))
+    table = long("date,kind,cases", **{"Total imported": C, "local": A, "other": B})
+    found = read(table)
     assert f"left out hold {(A + B).sum():,.0f}" in found["warnings"]
+    listed = read(table, where={"kind": ["Total imported", "local"]})
+    assert (listed["total"], listed["warnings"]) == ((A + C).sum(), "")
 
 
 @pytest.mark.parametrize(("means", "says"), [((5, 30, 8), "question"), ((5, 10, 14), "warnings")])

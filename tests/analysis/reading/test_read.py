@@ -118,6 +118,12 @@ def test_series_are_checked_against_each_other():
     assert re.match("observed.deaths: .* deaths for .* cases", *result.questions)
 
 
+def test_a_region_that_no_table_has_is_asked_about(tmp_path):
+    changes = saved({"population.ages": TABLES["population.ages"]}, tmp_path)
+    (question,) = analysis.read(set=[*changes, "population.region=Dale"]).questions
+    assert question.startswith("population.region = 'Dale'")
+
+
 def test_it_loads_neither_the_kernel_nor_a_figure():
     script = (
         "import sys, analysis; analysis.read(set={'observed.cases': sys.argv[1]});"
