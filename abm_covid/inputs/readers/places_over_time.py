@@ -106,7 +106,11 @@ def lacking_a_part(parts: pd.DataFrame, step_days: int, reading: Reading) -> pd.
     beside = np.fmin(parts.ffill(), parts.bfill()).where(~known & regular)
     room = _LARGE_SHARE * parts.sum(axis=1) + parts.loc[:, ~regular].sum(axis=1)  # may stand in
     level = _level_in_gaps(parts)
-    lost = (beside.gt(room, axis=0) & (beside >= SURELY_NOT_ZERO)) | level.gt(room, axis=0)
+    lost = beside.gt(room, axis=0) & (beside >= SURELY_NOT_ZERO)
+    # A table with no 0 in it, and parts that come and go, lists only the days with cases.
+    has_holes = known.sum() < _STEADY_SHARE * in_its_span.sum()
+    if (parts == 0).any(axis=None) or not has_holes.any():
+        lost |= level.gt(room, axis=0)
     for part in lost.columns[lost.any()]:
         own = parts[part].dropna()
         meanings = pd.Series(gap_meanings(own, step_days), own.index)
@@ -125,8 +129,8 @@ def lacking_a_part(parts: pd.DataFrame, step_days: int, reading: Reading) -> pd.
     if len(gone):
         since = parts[gone[0]].last_valid_index()
         reading.warn(
-            f"{listing(gone, 3)} has no figure after {since:%Y-%m-%d}, so the sum may be a "
-            f"little too low from then on. {fix}"
+            f"{listing(gone, 3)} has no figure after {since:%Y-%m-%d}, so the sum may be "
+            f"too low from then on. {fix}"
         )
     return dates
 

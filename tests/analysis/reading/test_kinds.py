@@ -280,8 +280,9 @@ def test_a_part_that_goes_blank_makes_the_sum_unknown(read, header, scale):
     assert days(read(table, region="all", missing="zero")).notna().all()
 
 
-def test_a_small_part_that_goes_blank_is_only_warned_of(read):
-    table = long("date,region,cases", A=20 * A, B=20 * B, C=np.where(N < 34, C, np.nan))
+@pytest.mark.parametrize("other", [20 * B, np.where(N % 3, 2, np.nan)], ids=["large", "sparse"])
+def test_a_blank_part_beside_large_or_sparse_ones_is_only_warned_of(read, other):
+    table = long("date,region,cases", A=A, B=other, C=np.where(N < 34, C // 2, np.nan))
     found = read(table, region="all")
     assert days(found).notna().all()
     assert '"C" has no figure after 2025-02-08' in found["warnings"]
