@@ -45,21 +45,25 @@ def read_recipe(scenario: str | Path | Scenario, common: Common, in_force: Any =
         in_force: The measures of --in-force, which replace the scenario's `levers.past`.
     """
     changes, plugins = _with_in_force(common.get("set"), in_force), common.get("plugin")
-    if isinstance(scenario, Scenario):
-        loaded = scenario.updated(changes) if changes else scenario
-    elif isinstance(scenario, str | os.PathLike):
-        loaded = Scenario.load(scenario, changes or ())
-    else:
-        raise InputError(
-            f"The scenario is a {type(scenario).__name__}. "
-            'Give a name such as "town", the path of a TOML file, or a Scenario.'
-        )
+    loaded = read_scenario(scenario, changes)
     check_inputs(loaded)
     if isinstance(plugins, Mapping):
         raise InputError("--plugin: give a class, or a list of classes.")
     with redirect_stdout(sys.stderr):  # a print in the user's file must not spoil --json
         several = [plugins] if isinstance(plugins, str | type) else plugins or ()
         return Recipe(loaded, common.get("person_class"), several)
+
+
+def read_scenario(scenario: str | Path | Scenario, changes: Any) -> Scenario:
+    """The scenario of `read_recipe`, with the changes of --set. Its files need not exist."""
+    if isinstance(scenario, Scenario):
+        return scenario.updated(changes) if changes else scenario
+    if isinstance(scenario, str | os.PathLike):
+        return Scenario.load(scenario, changes or ())
+    raise InputError(
+        f"The scenario is a {type(scenario).__name__}. "
+        'Give a name such as "town", the path of a TOML file, or a Scenario.'
+    )
 
 
 def _with_in_force(changes: Any, in_force: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.framework import display, options
-from analysis.framework.inputs import Common, read_recipe
+from analysis.framework.inputs import read_scenario
 from analysis.framework.job import job
 from analysis.reading import views
 from analysis.reading.tables import Account, accounts_of
@@ -61,7 +61,7 @@ def read(scenario: options.ScenarioName = "town", *, set: options.Changes = None
     setting, to keep a guess or to change it. If a table asks a question, the others are still
     shown, and the command fails.
     """
-    loaded = read_recipe(scenario, Common(set=set)).scenario
+    loaded = read_scenario(scenario, set)
     return Tables(loaded.name, accounts_of(loaded))
 
 

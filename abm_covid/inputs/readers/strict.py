@@ -11,6 +11,7 @@ import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.cells.dates import names_a_week
+from abm_covid.inputs.cells.numbers import proven_decimal, reads_two_ways
 from abm_covid.inputs.files.table import Table, each, where
 from abm_covid.inputs.layout.by_date import NothingYet
 from abm_covid.inputs.layout.regions import ask_region
@@ -73,15 +74,24 @@ def _periods(table: Table, before: date | None) -> pd.DataFrame:
     known = days[:, 1] < np.datetime64(before or date.max)
     wanted = _of_region(table, column["place"])[known] if "place" in column else True
     table = table.keep(known)
-    counts = table.column(column["count"])
-    problem = "the count is {}. Give 0 or more, or leave it blank if it is unknown."
-    table.refuse(counts < 0, problem, column["count"])
     rows = pd.DataFrame(days[known], columns=["start", "end"])
-    rows["count"] = counts
+    rows["count"] = _counts(table, column["count"])
     rows["place"] = table[column["place"]] if "place" in column else ""
     rows["row"] = [f"{table.place}, row {line}" for line in table.lines]
     rows["wanted"] = wanted
     return rows
+
+
+def _counts(table: Table, column: int) -> np.ndarray:
+    """The column's numbers. Counts are whole, so 1.234 is never taken for a fraction unasked."""
+    counts = table.column(column)
+    problem = "the count is {}. Give 0 or more, or leave it blank if it is unknown."
+    table.refuse(counts < 0, problem, column)
+    if not (table.reading.source.decimal or proven_decimal(table[column])):
+        for cell in table[column][where(table[column], reads_two_ways) & (counts < 1000)][:1]:
+            problem = f"the mark in {cell!r} could be for decimals or for thousands"
+            raise table.reading.ask(problem, "decimal", ".,", table.place)
+    return counts
 
 
 def _of_region(table: Table, column: int) -> np.ndarray:

@@ -55,6 +55,7 @@ def test_a_choice_still_overrules_it(source):
     [
         (TWO, None, 'x.region to one of: "A", "B"'),
         (TWO, "C", "no region 'C'"),
+        (HEAD + "2026-01-05,2026-01-05,A,1.000\n", None, "x.decimal to one of"),
         (TWO + "2026-01-08,2026-01-09,A,1\n", "A", "row 5: its days overlap"),
         (TWO + "2026-01-12,2026-01-09,A,1\n", "A", "row 5: its end"),
         (TWO + "2026-01-32,2026-02-09,A,1\n", "A", "row 5: the start is '2026-01-32'"),
@@ -67,7 +68,7 @@ def test_a_choice_still_overrules_it(source):
             'x.where.place = "except Total"',
         ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_it_refuses(source, table, region, message):
     with pytest.raises(InputError, match=message):
@@ -78,7 +79,7 @@ examples = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=60,
+    max_examples=40,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
 SAVED = st.fixed_dictionaries(

@@ -102,12 +102,16 @@ def test_a_question_hides_no_other_table_and_fails_the_command(tmp_path):
         {name: TABLES[name] for name in ("population.ages", "observed.deaths")}, tmp_path
     )
     changes.append(f"observed.cases='{FILES / 'three_diseases.csv'}'")
+    changes.append("observed.icu=absent.csv")
     words = ["read", *(f"--set={change}" for change in changes)]
     text, data = (CliRunner().invoke(app, [*words, *more]) for more in ([], ["--json"]))
     assert text.exit_code == data.exit_code == 2 and "Influenza cases" in text.stderr
     assert tomllib.loads(text.stdout)["observed"]["deaths"]["column"] == "n"
     tables = json.loads(data.stdout)["tables"]
-    assert [name for name in tables if tables[name]["question"]] == ["observed.cases"]
+    assert [name for name in tables if tables[name]["question"]] == [
+        "observed.cases",
+        "observed.icu",
+    ]
     last = {"from": "2025-02-24", "to": "2025-03-02", "deaths": (NEW // 25)[-7:].sum()}
     assert tables["observed.deaths"]["preview"][-1] == last | {"unknown days": 0}
 
