@@ -14,6 +14,7 @@ Worded = tuple[Band, tuple[str, ...]]  # a label's numbers, and its words that w
 Label = TypeVar("Label")
 
 OLDEST_AGE = 100
+OLD_AGE = 80  # assumed: a table's single years of age run at least this far
 OPEN = 130  # the upper end of a band such as 85+
 
 _UNITS = AGE | SIZE | TOTAL
@@ -26,6 +27,9 @@ _BELOW = vocabulary("under less below younger lt < unter moins")
 _UP_TO = vocabulary("<= ≤ le")
 _SPELLED = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _LIMITS = _UPWARDS | _BELOW | _UP_TO | {">"}
+_INTERVAL = re.compile(
+    r"([\[(]) ?(-?\d+)(?:\.0+)? ?[,;] ?(?:(\d+)(?:\.0+)?|\+?inf|∞) ?([\])\[])", re.IGNORECASE
+)
 _DECORATION = re.compile(r"^\w+: +|(?<=\S)\s*(\(\w\)|\[\w\]|\*+)$|(?<=\d)[.,]0+\b")
 
 
@@ -35,8 +39,19 @@ def parse_band(label: str) -> Band | None:
     return _from_date(label) or (worded[0] if worded and not worded[1] else None)
 
 
+def parse_interval(label: str) -> Band | None:
+    """[0,5) is the ages 0 to 4, and (4,9] is 5 to 9."""
+    if not (found := _INTERVAL.fullmatch(label)):
+        return None
+    low = max(int(found[2]) + (found[1] == "("), 0)
+    high = OPEN if found[3] is None else min(int(found[3]) - (found[4] != "]"), OPEN)
+    return (low, high) if low <= high else None
+
+
 @lru_cache(maxsize=4096)
 def _worded(label: str) -> Worded | None:
+    if interval := parse_interval(label):
+        return interval, ()
     label = _DECORATION.sub("", label)
     if re.search(r"\d[.,]\d", label) or is_date(label) or _from_date(label):
         return None
@@ -78,11 +93,13 @@ def label_bands(labels: Iterable[str], start: int = 0) -> dict[str, Band]:
         return {}
     covered = {year for low, high in bands.values() if high < OPEN for year in range(low, high + 1)}
     lowest, top = min(bands.values())[0], max(high for _, high in bands.values())
+    lows = {low for low, _ in bands.values()}
     for label, following in zip(labels, [*labels[1:], ""], strict=True):
         if label in bands or is_total(label):
             continue
         if band := _from_date(label):  # only where it fills a hole, since a date is no band
-            if band[1] - band[0] < 10 and covered.isdisjoint(range(band[0], band[1] + 1)):
+            fits = band[1] - band[0] < 10 or band[1] + 1 in lows
+            if fits and covered.isdisjoint(range(band[0], band[1] + 1)):
                 bands[label] = band
         elif has(label, vocabulary("open")) and top < OPEN:
             bands[label] = (top + 1, OPEN)

@@ -1,14 +1,21 @@
 """Tables of a value by age or by household size."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from abm_covid.inputs.cells import vocabulary as w
-from abm_covid.inputs.cells.bands import OPEN, Band, describe, label_bands, make_disjoint
+from abm_covid.inputs.cells.bands import (
+    OPEN,
+    Band,
+    describe,
+    label_bands,
+    make_disjoint,
+    parse_band,
+)
 from abm_covid.inputs.files.sheets import read_tables
 from abm_covid.inputs.files.table import Table, distinct, each, matching
 from abm_covid.inputs.layout.columns import Quantity, header_bands
@@ -58,7 +65,8 @@ def band_column(table: Table, axis: Axis) -> int | None:
         return told
     across, scores = header_bands(table, axis.start), {}
     for i, header in enumerate(table.headers):
-        if i in across and len(across) > 1:
+        # A header such as group_2 passes for a size, but is none if it is over labels.
+        if i in across and len(across) > 1 and table.is_numeric(i):
             continue
         labels = pd.unique(table[i])
         bands = set(label_bands(labels, axis.start).values()) if len(labels) < 300 else set()
@@ -92,6 +100,7 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
     tables = read_tables(reading, lambda t: band_column(t, axis), latest_year=not wanted.additive)
     frames, asides = [], Asides({}, None, None, {})
     for number, table in enumerate(tables):
+        headers = table.headers
         table = join_age_ends(table)
         key = band_column(table, axis)
         bands = header_bands(table, axis.start) if key is None else {}
@@ -100,6 +109,10 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
         if key is not None:
             table = table.without(_birth_years(table, key))
             key = band_column(table, axis)
+        if key is not None:
+            table = _spelled_once(table, key)
+        if key is not None and table.headers[key] in headers:
+            table.guess_role(axis.role, key)
         tables[number], records = tidy_records(table, key, across, wanted)
         found = label_bands(records["key"].unique(), axis.start)
         if not found:
@@ -119,6 +132,14 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
     _check_repeats(records, tables, asides, axis)
     _check_sexes(records, tables)
     return records, asides
+
+
+def _spelled_once(table: Table, key: int) -> Table:
+    """The table with one spelling for labels that differ only in case, accents or their dash."""
+    spellings: dict[tuple, str] = {}
+    cells = table.cells.copy()
+    cells[:, key] = each(table[key], lambda x: spellings.setdefault((w.words(x), parse_band(x)), x))
+    return replace(table, cells=cells)
 
 
 def _birth_years(table: Table, key: int) -> list[int]:
@@ -224,7 +245,7 @@ def _check_sexes(records: pd.DataFrame, tables: list[Table]) -> None:
 def add_up(records: pd.DataFrame, reading: Reading) -> dict[Band, float]:
     """Counts in bands that do not overlap, in order, with no subtotal counted twice."""
     given = records.groupby("band")["value"].sum().to_dict()
-    fix = f'Correct it, or leave a row out with {reading.key("where.COLUMN")} = "except LABEL".'
+    fix = f'Leave a row out with {reading.key("where.COLUMN")} = "except LABEL", or relabel it.'
     try:
         pieces = make_disjoint(given)
     except ValueError as band:
