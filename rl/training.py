@@ -11,6 +11,7 @@ import torch
 
 from abm_covid import EpidemicModel, InputError, Scenario
 from abm_covid.observation import OwnObservation, name_of
+from abm_covid.scenario import portable
 from abm_covid.support.subclassing import class_names
 from rl.environment import LeversEnv, SocialDistancingEnv, null_losses
 from rl.episodes import Reward, Start
@@ -153,13 +154,15 @@ def learn(
 
 def _described(problem: DecisionProblem) -> dict[str, Any]:
     """What a saved policy records of its problem. `advise` counts weeks from `as_of`."""
+    settings = problem.scenario.settings()
     optional = {
+        "tables": portable.table_hashes(settings),
         "observation": problem.observation and name_of(problem.observation),
         "reward": problem.reward and name_of(problem.reward),
         "classes": class_names(*map(problem.model_options.get, ("person_class", "plugins"))),
         "as_of": problem.as_of and str(problem.as_of),
     }
-    return {"scenario": problem.scenario.settings()} | {k: v for k, v in optional.items() if v}
+    return {"scenario": settings} | {k: v for k, v in optional.items() if v}
 
 
 def _from_a_rule(

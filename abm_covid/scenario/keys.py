@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
 from pathlib import Path
@@ -164,6 +165,10 @@ def path_of(root: type[BaseModel], key: str) -> KeyPath:
     if parts[0] == "uncertainty" and len(parts) > 1:  # its keys are themselves dotted
         tail = [parts.pop()] if parts[-1] in Distribution.model_fields else []
         return ("uncertainty", ".".join(parts[1:]).strip("\"'"), *tail)
+    if key.startswith(("levers.held.", "levers.past.")) and " in " in key:  # or a district's name
+        name, dot, day = key.split(".", 2)[2].rpartition(".")
+        is_dated = dot and re.fullmatch(r"\d{4}-\d\d-\d\d|start", day)
+        return (*parts[:2], name, day) if is_dated else (*parts[:2], name + dot + day)
     source, _, column = key.partition(".where.")
     if column and source in keys_of_type(root, Source):  # and so may a column's name be
         return (*source.split("."), "where", column.strip("\"'"))

@@ -4,6 +4,8 @@ The tables that the model is built from travel with it, as copies. Surveillance 
 may be confidential, and neither a report nor new advice needs them.
 """
 
+import functools
+import hashlib
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -64,20 +66,32 @@ def packed(
     return Packed(_with_paths(settings, stored_name), copies, too_large)
 
 
-def unpacked(settings: Settings, locate: Callable[[Path], Path]) -> tuple[Settings, set[Path]]:
-    """The reverse of `packed`: the settings with full paths, and those of them that are no copies.
-
-    `locate` gives the place of a file from its stored name.
-    """
-    elsewhere = set()
+def unpacked(settings: Settings, locate: Callable[[Path], Path]) -> Settings:
+    """The reverse of `packed`. `locate` gives the place of a file from its stored name."""
 
     def full_path(key: str, number: int, name: Path) -> str:
-        path = os.path.normpath(name if name.is_absolute() else locate(name))
-        if name.parts[:1] != (FOLDER,) or ".." in name.parts:
-            elsewhere.add(Path(path))
-        return path
+        return os.path.normpath(name if name.is_absolute() else locate(name))
 
-    return _with_paths(settings, full_path), elsewhere
+    return _with_paths(settings, full_path)
+
+
+def table_hashes(settings: Settings) -> dict[str, list[str]]:
+    """The SHA-256 of each table that would travel with these settings, by key."""
+    hashes: dict[str, list[str]] = {}
+
+    def note(key: str, path: Path) -> bool:
+        hashes.setdefault(key, []).append(content_hash(path))
+        return False
+
+    packed(settings, note)
+    return hashes
+
+
+def is_unchanged(hashes: Any, key: str, path: Path) -> bool:
+    """Whether a file still has one of the stored `hashes` for its key."""
+    with suppress(OSError, LookupError, TypeError):
+        return content_hash(path) in hashes[key]
+    return False
 
 
 def is_copy(name: str) -> bool:
@@ -90,6 +104,21 @@ def files_of(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     return sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
+
+
+def content_hash(path: Path) -> str:
+    """The SHA-256 of a file, or of a folder's names and files."""
+    if path.is_dir():
+        listing = [(file.name, content_hash(file)) for file in files_of(path)]
+        return hashlib.sha256(repr(listing).encode()).hexdigest()
+    status = path.stat()
+    return _file_hash(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@functools.lru_cache(maxsize=1024)
+def _file_hash(path: Path, stamp: tuple[int, ...]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _named_from(folder: Path | None, path: Path) -> str | None:

@@ -90,8 +90,8 @@ value (`""` in a file) unsets it. Unknown keys are errors, and a setting that th
 without effect gets a warning. Durations of the disease come in half days.
 
 Settings come in layers, and the later one wins: the defaults, the base, the
-[country](countries.md), its income group, GDP, the preset, your file, and then each `--set` or
-`Scenario.updated`.
+[country](countries.md), its income group, GDP, the preset, your file, a command's `--set`s
+together, and each `Scenario.updated`.
 
 - A value also displaces an earlier layer's distribution under `[uncertainty]`. To keep one, give
   both in the same layer. `disease.kappa` and `disease.r0` displace each other.

@@ -16,7 +16,6 @@ from abm_covid.scenario import portable
 from analysis.execution import manifest as manifests
 from analysis.execution import tables
 from analysis.execution.files import atomic, writing_to
-from analysis.execution.inputs import content_hash
 from analysis.execution.manifest import Manifest, read_manifest
 from analysis.execution.store import Store
 
@@ -100,7 +99,7 @@ class OutputFolder:
         target = self.path / name
         if not original.is_file():
             log.warning("Warning: %s is gone, so %s has no copy of it.", original, self.path)
-        elif target.is_file() and content_hash(target) == content_hash(original):
+        elif target.is_file() and portable.content_hash(target) == portable.content_hash(original):
             self._list(name)
         else:
             with self.open(name) as file:
@@ -212,9 +211,8 @@ class OutputFolder:
 
     def _was_used(self, key: str, path: Path) -> bool:
         """Whether an input is still as it was when the results were made."""
-        with suppress(OSError, LookupError, TypeError):
-            if content_hash(path) in self.manifest["inputs"][key]:
-                return True
+        if portable.is_unchanged(self.manifest.get("inputs"), key, path):
+            return True
         log.warning("Warning: %s has changed, so %s has no copy of it.", path, self.path)
         return False
 

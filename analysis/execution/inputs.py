@@ -1,7 +1,5 @@
 """The files that a scenario names: their hashes, and the scenario with them moved."""
 
-import functools
-import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any
 from abm_covid.errors import InputError
 from abm_covid.inputs.source import Source
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.portable import FILE_KEYS, files_of
+from abm_covid.scenario.portable import FILE_KEYS, content_hash
 
 
 def input_paths(scenario: Scenario) -> dict[str, tuple[Path, ...]]:
@@ -49,15 +47,6 @@ def input_hashes(scenario: Scenario) -> dict[str, list[str]]:
     return hashes
 
 
-def content_hash(path: Path) -> str:
-    """The SHA-256 of a file, or of a folder's names and files."""
-    if path.is_dir():
-        listing = [(file.name, content_hash(file)) for file in files_of(path)]
-        return hashlib.sha256(repr(listing).encode()).hexdigest()
-    status = path.stat()
-    return _file_hash(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-
-
 def relocated(scenario: Scenario, moves: Mapping[Path, Path]) -> Scenario:
     """The same scenario, reading its inputs from other places."""
     changes: dict[str, Any] = {}
@@ -68,9 +57,3 @@ def relocated(scenario: Scenario, moves: Mapping[Path, Path]) -> Scenario:
         else:
             changes[key] = moved[0]
     return scenario._with_values(changes)
-
-
-@functools.lru_cache(maxsize=1024)
-def _file_hash(path: Path, stamp: tuple[int, ...]) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -110,7 +110,7 @@ def load(folder: Path) -> Manifest:
     if not all(isinstance(name, str) for name in manifest["files"]):
         raise damaged
     if isinstance(manifest.get("scenario"), dict):
-        manifest["scenario"], _ = portable.unpacked(manifest["scenario"], folder.resolve().joinpath)
+        manifest["scenario"] = portable.unpacked(manifest["scenario"], folder.resolve().joinpath)
     return manifest
 
 

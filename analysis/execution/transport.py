@@ -20,6 +20,7 @@ import numpy as np
 from abm_covid.errors import InputError, SubclassError
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.layers import origins_as_data
+from abm_covid.scenario.portable import content_hash
 from abm_covid.support.user_code import (
     PACKAGES,
     adopt,
@@ -27,7 +28,7 @@ from abm_covid.support.user_code import (
     reduce_package,
     user_modules,
 )
-from analysis.execution.inputs import content_hash, input_paths, relocated
+from analysis.execution.inputs import input_paths, relocated
 from analysis.execution.store import Arrays
 
 Task = Callable[..., Arrays]

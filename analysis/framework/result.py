@@ -1,6 +1,7 @@
 """What a job returns. All of it follows from a manifest and files, so a folder reopens as one."""
 
 import functools
+import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self
@@ -16,6 +17,8 @@ from analysis.execution import OutputFolder, read_csv
 from analysis.execution.manifest import scenario_of
 from analysis.framework import display
 from analysis.observed.in_force import InForce
+
+log = logging.getLogger(__name__)
 
 Figures = dict[str, Callable[[], Figure]]
 _VIEWS = (".png", ".svg", ".html")  # drawn again from the tables
@@ -35,6 +38,11 @@ class Result:
         self._settings: dict[str, Any] = manifest["settings"]
         self._details: dict[str, Any] = manifest.get("details", {})
         self._files = {name: item for name, item in files.items() if not _is_table(name)}
+        self._copied = {
+            name: portable.content_hash(path)
+            for name, path in files.items()
+            if portable.is_copy(name) and path.is_file()
+        }
         self._tables = {
             name.removesuffix(".csv"): _with_dates(item)
             for name, item in files.items()
@@ -129,7 +137,11 @@ class Result:
         return {"scenario": self.scenario.name, **self._settings}
 
     def _write(self, folder: OutputFolder) -> None:
-        write(folder, {f"{name}.csv": table for name, table in self._tables.items()} | self._files)
+        files = dict(self._files)
+        for name, digest in self._copied.items():
+            if not portable.is_unchanged({name: [digest]}, name, files[name]):
+                log.warning("Warning: %s has changed, so %s is left out.", files.pop(name), name)
+        write(folder, {f"{name}.csv": table for name, table in self._tables.items()} | files)
         self._write_views(folder)
 
     def _write_views(self, folder: OutputFolder) -> None:

@@ -92,7 +92,6 @@ def read_network(given: Any, flag: str) -> LearnedPolicy:
     copied = LearnedPolicy.from_files(network.files().__getitem__)  # as if it had been saved
     if "scenario" in network.training:  # but with its tables where they are
         copied.training["scenario"] = network.training["scenario"]
-        copied._elsewhere = network._elsewhere
     copied.own_observation = network.own_observation
     return copied
 

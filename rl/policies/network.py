@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -61,8 +62,6 @@ class LearnedPolicy(Policy):
         ]
         self._scaled_by = self.population
         self._generator = np.random.default_rng(0)
-        # Tables that it was stored without. They may have changed since, so they are never copied.
-        self._elsewhere: set[Path] = set()
 
     def start(self, seed: int, population: int) -> None:
         self._scaled_by = population
@@ -140,7 +139,10 @@ class LearnedPolicy(Policy):
         settings = self.training.get("scenario")
         if not isinstance(settings, dict):
             return None
-        return portable.packed(settings, lambda _, path: path not in self._elsewhere)
+        # A table that has been edited since is not what it learned from.
+        return portable.packed(
+            settings, partial(portable.is_unchanged, self.training.get("tables"))
+        )
 
     def _copies(self) -> dict[str, Path]:
         """The tables that its scenario reads, by the names that they have in its folder."""
@@ -150,7 +152,7 @@ class LearnedPolicy(Policy):
     def _find_tables(self, locate: Callable[[Path], Path]) -> None:
         """After `from_files`: `locate` gives the place of each of `_copies`, from its name."""
         if isinstance(settings := self.training.get("scenario"), dict):
-            self.training["scenario"], self._elsewhere = portable.unpacked(settings, locate)
+            self.training["scenario"] = portable.unpacked(settings, locate)
 
     def save(self, folder: str | Path) -> None:
         """Write `policy.json` and `weights.npz` into a folder, with any tables of its scenario."""

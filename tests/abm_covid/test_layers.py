@@ -282,3 +282,9 @@ def test_every_figure_of_a_built_in_preset_has_its_source(preset, version):
     assert len(figures) > 3
     assert all(key.removeprefix("uncertainty.") not in scenario.uncertainty for key in uncited)
     assert all(key.startswith("uncertainty.") for key in uncited)  # which only remove one
+
+
+def test_a_districts_name_may_hold_a_dot():
+    changes = ["levers.held.masks in St. Ives=1", "levers.held.schools in St. Ives.2021-07-01=0.5"]
+    held = Scenario.load("region", changes).settings()["levers"]["held"]
+    assert held == {"masks in St. Ives": 1, "schools in St. Ives": {"2021-07-01": 0.5}}

@@ -115,7 +115,7 @@ def estimate_r0(
 def unmitigated(recipe: Recipe) -> Recipe:
     """With no immunity, measures, hospitals or season, and with only imports infectious."""
     kept = [plugin for plugin in recipe.plugins if issubclass(plugin, abm_covid.MixingContext)]
-    return replace(recipe, plugins=kept).updated(_UNMITIGATED)
+    return replace(recipe, plugins=kept, scenario=recipe.scenario._with_values(_UNMITIGATED))
 
 
 def solve_kappa(estimate_at: Callable[[float], Estimate], target: float, start: float) -> Estimate:

@@ -126,3 +126,8 @@ def test_too_few_people_for_later_generations_are_not_counted():
     changes = SMALL | {"population.all_agents": True}
     result = analysis.r0("town", set=changes, runs=20, jobs=1)
     assert result.summary["later_generations"] is None and "not counted" in str(result)
+
+
+def test_what_the_job_turns_off_is_not_warned_of_as_the_users(caplog):
+    analysis.r0("city", set={"population.size": 500, "disease.preset": "sars"}, runs=20, jobs=1)
+    assert "no effect" not in caplog.text

@@ -131,3 +131,14 @@ def test_a_stored_policy_cannot_have_another_file_copied(sent, tmp_path):
     (folder / "policy.json").write_text(json.dumps(details))
     rl.LearnedPolicy.load(folder).save(tmp_path / "again")
     assert not (tmp_path / "again/inputs").exists()
+
+
+def test_a_table_edited_after_training_is_not_shipped_as_the_policys(tmp_path):
+    (tmp_path / "ages.csv").write_text(AGES)
+    own = {"population.ages": tmp_path / "ages.csv", "population.size": 300, "episode.weeks": 2}
+    result = analysis.train("town", set=own, episodes=16, jobs=1)
+    result.save(tmp_path / "before")
+    (tmp_path / "ages.csv").write_text(AGES.replace("300", "400"))
+    result.save(tmp_path / "result")
+    result.policy.save(tmp_path / "policy")
+    assert [path.parent.name for path in tmp_path.glob("*/inputs")] == ["before"]
