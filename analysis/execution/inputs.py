@@ -1,7 +1,6 @@
 """The files that a scenario names: their hashes, and the scenario with them moved."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,10 @@ def input_paths(scenario: Scenario) -> dict[str, tuple[Path, ...]]:
     """The files, and the folder of a saved population, by the key that names them."""
     values = {}
     for key in FILE_KEYS:
-        with suppress(InputError):  # a matrix for one setting has no key unless all four are given
-            values[key] = scenario.value(key)
+        value: Any = scenario
+        for name in key.split("."):  # a matrix for one setting exists only if all four are given
+            value = getattr(value, name, None)
+        values[key] = value
     return {
         key: value.path if isinstance(value, Source) else (value,)
         for key, value in values.items()

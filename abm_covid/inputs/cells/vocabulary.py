@@ -68,6 +68,12 @@ def is_total(label: str) -> bool:
     return everything or (has(label, TOTAL - {"all"}) and not re.search(r"\d\D+tot\D+\d", label))
 
 
+def is_only_a_total(label: str) -> bool:
+    """Whether a label is "Total" or "All areas", say, with no word that could name a place."""
+    found = set(words(label))
+    return is_total(label) and ("all" in found or found <= TOTAL | {"grand", "sub"})
+
+
 def is_place(header: str) -> bool:
     """Whether the header names a column of regions or of their codes."""
     if set(words(header)) <= {"name", "code"}:

@@ -15,6 +15,7 @@ from abm_covid.inputs.reading import listing
 
 SAME = 0.02  # a whole and the sum of its parts may differ by this share: rounding, the unassigned
 _NEARLY_SAME = 0.06
+_UNASSIGNED = 0.15  # assumed: the share of a total that may belong to no place yet
 _BOTH_CODES = w.BOTH_SEXES | w.TOTAL | w.vocabulary("p t b")
 _MOST_PARTS_COMPARED = 400
 _MOST_TIERS = 4.5  # assumed: no table holds a total's parts more often, as states, counties ...
@@ -44,6 +45,8 @@ def one_whole(
         others.append("sex")
         is_listed = kind != "age" and _is_listed(table, i)
         totals = [] if is_listed else _total_labels(records[i].unique())
+        if kind == "place" and additive and totals and not any(map(w.is_only_a_total, totals)):
+            totals = _unless_places(records, table, i, totals)
         if kind == "place" and not totals and records["row"].nunique() < records["key"].nunique():
             # As in a country's row beside those of its territories.
             wide = records["column"].nunique() > 1 and w.squash(reading.region or "") != "all"
@@ -75,6 +78,28 @@ def one_whole(
         listed = any(_is_listed(table, i) for i in places)
         records = added_up(records, "place", table, setting, listed=listed)
     return records
+
+
+def _unless_places(records: pd.DataFrame, table: Table, column: int, named: list[str]) -> list[str]:
+    """Labels such as "Wales total", or none if the figures show places, such as Total Hills."""
+    reading = table.reading
+    is_named = records[column].isin(named)
+    shared = records["key"].isin(records["key"][is_named]) & ~is_named
+    others = records[shared].groupby(column)["value"].sum()
+    total = records["value"][is_named & records["key"].isin(records["key"][shared])].sum()
+    if not others.sum():
+        return named
+    if others.max() > (1 + _NEARLY_SAME) * total:
+        reading.note(f"{listing(named, 3)} taken as a place, since another has more")
+        return []
+    tiers = others.sum() / total
+    if abs(tiers - max(round(tiers), 1)) > _UNASSIGNED:
+        reading.warn(
+            f"{listing(named, 3)} was taken as the total, but it holds {total:,.0f}, and the other "
+            f"rows hold {others.sum():,.0f}. If it is a place, list all the places in "
+            f"{reading.where(table.headers[column])}."
+        )
+    return named
 
 
 def _check_left_out(records: pd.DataFrame, kept: pd.Series, table: Table, column: int) -> None:

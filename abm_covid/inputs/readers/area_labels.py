@@ -33,7 +33,7 @@ def without_plain_totals(
     called = np.any([where(table[i], w.is_total) for i in labels], axis=0)
     if not called.any():
         return table
-    no_area = np.any([where(table[i], _is_only_a_total) for i in labels], axis=0)
+    no_area = np.any([where(table[i], w.is_only_a_total) for i in labels], axis=0)
     codes = pd.Series(table[key])
     no_area |= ((codes == "") | codes.duplicated(keep=False)).to_numpy()
     for column in degrees:
@@ -116,12 +116,6 @@ def spelt_alike(districts: pd.Series, reading: Reading) -> pd.Series:
     if blank := (names == "").sum():
         reading.warn(f"{blank:,} areas have no district, so each is one. Fill in their districts.")
     return alike
-
-
-def _is_only_a_total(label: str) -> bool:
-    """Whether a label is "Total" or "All areas", say, with no word that could name a place."""
-    words = set(w.words(label))
-    return w.is_total(label) and ("all" in words or words <= w.TOTAL | {"grand", "sub"})
 
 
 def _equals_a_sum(people: np.ndarray, called: np.ndarray) -> np.ndarray:

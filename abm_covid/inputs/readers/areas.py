@@ -138,9 +138,9 @@ def _frame(table: Table, key: int, as_in_0_3: bool) -> pd.DataFrame:
     if district is not None:
         frame["district"] = table[district]
     area_labels.mark_possible_totals(frame, table, labels, None if district == key else district)
-    for i in sorted({*table.columns} - {key, district, *named, *columns}):
-        if _is_trait(table, i):
-            frame[TRAIT + table.headers[i]] = table.peek(i)
+    others = sorted({*table.columns} - {key, district, *named, *columns})
+    traits = {TRAIT + table.headers[i]: table.peek(i) for i in others if _is_trait(table, i)}
+    frame = pd.concat([frame, pd.DataFrame(traits, frame.index)], axis=1)
     if reading.source.region and (len(reading.source.path) == 1 or "latitude" in frame):
         reading.used.add("region")
         told, region = table.told("region"), reading.source.region
