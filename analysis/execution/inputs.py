@@ -1,24 +1,23 @@
 """The files that a scenario names: their hashes, and the scenario with them moved."""
 
-import functools
-import hashlib
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from abm_covid.errors import InputError
 from abm_covid.inputs.source import Source
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.portable import FILE_KEYS, files_of
+from abm_covid.scenario.portable import FILE_KEYS, content_hash
 
 
 def input_paths(scenario: Scenario) -> dict[str, tuple[Path, ...]]:
     """The files, and the folder of a saved population, by the key that names them."""
     values = {}
     for key in FILE_KEYS:
-        with suppress(InputError):  # a matrix for one setting has no key unless all four are given
-            values[key] = scenario.value(key)
+        value: Any = scenario
+        for name in key.split("."):  # a matrix for one setting exists only if all four are given
+            value = getattr(value, name, None)
+        values[key] = value
     return {
         key: value.path if isinstance(value, Source) else (value,)
         for key, value in values.items()
@@ -49,15 +48,6 @@ def input_hashes(scenario: Scenario) -> dict[str, list[str]]:
     return hashes
 
 
-def content_hash(path: Path) -> str:
-    """The SHA-256 of a file, or of a folder's names and files."""
-    if path.is_dir():
-        listing = [(file.name, content_hash(file)) for file in files_of(path)]
-        return hashlib.sha256(repr(listing).encode()).hexdigest()
-    status = path.stat()
-    return _file_hash(path, (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-
-
 def relocated(scenario: Scenario, moves: Mapping[Path, Path]) -> Scenario:
     """The same scenario, reading its inputs from other places."""
     changes: dict[str, Any] = {}
@@ -68,9 +58,3 @@ def relocated(scenario: Scenario, moves: Mapping[Path, Path]) -> Scenario:
         else:
             changes[key] = moved[0]
     return scenario._with_values(changes)
-
-
-@functools.lru_cache(maxsize=1024)
-def _file_hash(path: Path, stamp: tuple[int, ...]) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -67,7 +67,9 @@ def find_table(grid: Grid, reading: Reading) -> Table:
     kept = set(lines.tolist())
     dropped = [(n, row) for n, row in grid.rows if n not in kept and row not in header_rows]
     full = [n for n, row in dropped if n > lines[0] and _filled(row) == width > 2]
-    return replace(table, skipped=tuple(full))
+    # No one row stands for a stacked header.
+    header_row = grid.rows[top][0] if start == top + 1 else 0 if start == 0 else None
+    return replace(table, skipped=tuple(full), header_row=header_row)
 
 
 def _find_header(grid: Grid, reading: Reading) -> tuple[int, int]:
@@ -201,7 +203,8 @@ def _header_span(rows: list[Row], first: int) -> tuple[int, int]:
 
 def _is_lone_unit(row: list[str], header: list[str], figures: list[str]) -> bool:
     """Whether a row holds only one column's unit, between a full header and the first figures."""
-    is_header = _filled(header) == len(figures) and _names_a_key(header)
+    is_worded = _names_a_key(header) or not any(map(is_number, header))
+    is_header = _filled(header) == len(figures) and is_worded
     is_unit = _filled(row) == 1 and len(row) <= len(figures) and is_number(figures[len(row) - 1])
     return is_header and is_unit and not _names_a_key(figures)
 
