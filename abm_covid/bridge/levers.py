@@ -198,7 +198,7 @@ class LeverSet:
                 f"charge: there is no lever {name!r}. Choose from {', '.join(self._levers)}."
             )
         table = self._state.table
-        cost = float(cost) * self._state.people_per_agent
+        cost = float(cost) * self._state.people_per_charge()
         if name is None:
             if not table.has_other_cost:
                 table.show(table.levers, other_cost=True)

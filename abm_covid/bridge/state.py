@@ -21,6 +21,7 @@ from abm_covid.engine.columns import (
     NEVER,
     NO_BED,
     NOBODY,
+    ON_INFECTION,
     RECOVERED,
     SUSCEPTIBLE,
     Outbreak,
@@ -66,6 +67,7 @@ class OutbreakState:
     """
 
     answer: Callable[[int, int], None]
+    _question = (-1, 0)  # the last that the kernel asked, and of how many
 
     def __init__(
         self,
@@ -229,6 +231,14 @@ class OutbreakState:
         is_new_case = np.empty(len(rows), bool)
         detection.diagnose(self._pointer, rows, is_new_case)
         return is_new_case
+
+    def people_per_charge(self) -> float:
+        """How many people an agent stands for in a cost: in a hook, those that it is called for."""
+        question, count = self._question
+        if not (self.is_sample and self.running and question >= ON_INFECTION):
+            return self.people_per_agent
+        infections = self.arrays.people["infection"][self.arrays.questions.people[:count]]
+        return float(self.arrays.weights["people"][infections].mean())
 
     def charge(self, column: int, cost: float) -> None:
         """Add a cost to today's, under a column of the ledger."""
@@ -405,6 +415,7 @@ class OutbreakState:
     def _answer_safely(self, question: int, count: int) -> None:
         # An exception cannot pass through compiled code, so it waits here until that returns.
         try:
+            self._question = question, count
             self.answer(question, count)
             self.now.halted[0] = False
         except BaseException as error:

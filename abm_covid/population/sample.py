@@ -1,5 +1,6 @@
 """How many people a place has, how many of them are simulated, and what a sample cannot show."""
 
+from abm_covid.errors import InputError
 from abm_covid.population import storage
 from abm_covid.population.countries import total_people
 from abm_covid.scenario.people import PopulationSettings
@@ -7,7 +8,7 @@ from abm_covid.scenario.people import PopulationSettings
 DEFAULT_AGENTS = 50_000  # docs/countries.md has what it was chosen on
 _MOST_WITHOUT_A_SAMPLE = 500_000  # of a whole country; assumed, as a study of more takes hours
 _LARGEST_CITY = 10_000_000  # assumed: few places of more people mix as one
-_FEWEST_PER_AREA = 500  # agents; assumed
+_FEWEST_PER_AREA = 1000  # agents: about two neighbourhoods, or the pupils of a small school
 
 
 def stated_size(settings: PopulationSettings) -> int:
@@ -24,7 +25,21 @@ def sample_size(settings: PopulationSettings) -> int | None:
     people = stated_size(settings)
     is_large_country = settings.size == "all" and people > _MOST_WITHOUT_A_SAMPLE
     agents = settings.agents or (DEFAULT_AGENTS if is_large_country else people)
-    return agents if agents < people else None
+    if agents >= people:
+        return None
+    if not can_be_sampled(settings):
+        raise InputError(
+            'population.geography = "nsw" cannot be sampled, as its map follows the number of '
+            'agents. Unset population.agents, or set population.geography = "town", or give '
+            "population.areas."
+        )
+    return agents
+
+
+def can_be_sampled(settings: PopulationSettings) -> bool:
+    """Whether fewer agents would live in the same place."""
+    is_built = not (settings.file or settings.people)
+    return is_built and (settings.geography == "town" or settings.areas is not None)
 
 
 def of_the_agents(settings: PopulationSettings) -> PopulationSettings:
@@ -43,25 +58,29 @@ def is_nation_as_one_city(settings: PopulationSettings) -> bool:
     return people > (_MOST_WITHOUT_A_SAMPLE if settings.size == "all" else _LARGEST_CITY)
 
 
-def caveats(settings: PopulationSettings) -> list[str]:
-    """Where results for these people cannot be trusted, in sentences."""
+def caveats(settings: PopulationSettings, runs_the_sample: bool = True) -> list[str]:
+    """Where results for these people cannot be trusted, in sentences.
+
+    Args:
+        runs_the_sample: False for a job that chooses its own agents.
+    """
     found = []
     if is_nation_as_one_city(settings):
         found.append(
             "Everyone mixes as in one city. A country's regions peak at different times, so its "
             "real wave would be lower and longer, and its hospitals would not all fill at once."
         )
-    if agents := sample_size(settings):
+    if runs_the_sample and (agents := sample_size(settings)):
         people = stated_size(settings)
         found.append(
             f"{agents:,} agents stand for {people:,} people (population.agents). In a large "
             f"outbreak, infections and deaths come in steps of {people / agents:,.0f}, and runs "
             "differ more than real outbreaks would. Trust means over runs, and not one run."
         )
-        if settings.areas or settings.geography != "town":
+        if settings.areas:
             found.append(
-                "A sample follows the whole place's outbreak. Where one area is far behind the "
-                f"rest, or has fewer than {_FEWEST_PER_AREA} agents, its own figures are coarse, "
-                "and infection reaches it late."
+                "A sample follows the whole place's outbreak, so an area that is far ahead of the "
+                f"rest or behind it is coarse. One with fewer than {_FEWEST_PER_AREA:,} agents "
+                "also has smaller schools and neighbourhoods, and so less spread."
             )
     return found

@@ -2,7 +2,7 @@
 
 import logging
 
-from abm_covid.population.sample import DEFAULT_AGENTS
+from abm_covid.population.sample import DEFAULT_AGENTS, can_be_sampled
 from abm_covid.support import limits
 from analysis.execution import Recipe, machine
 
@@ -46,8 +46,6 @@ def warn_if_long(recipe: Recipe, seconds: float, workers: int, options: str) -> 
 
 
 def _fewer_agents(recipe: Recipe) -> str:
-    people = recipe.scenario.population
-    sample = f"population.agents={DEFAULT_AGENTS}"
-    if people.file or people.people:
-        return f"A population that is built from tables can be sampled, with --set {sample}."
-    return f"With --set {sample}, a sample stands for them."
+    if can_be_sampled(recipe.scenario.population):
+        return f"With --set population.agents={DEFAULT_AGENTS}, a sample stands for the people."
+    return "A smaller population helps, as does a place that can be sampled (population.agents)."

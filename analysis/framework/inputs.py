@@ -12,7 +12,6 @@ from abm_covid.disease.rollout import coverage_by_day
 from abm_covid.errors import InputError
 from abm_covid.inputs.readers import areas, commuting, people
 from abm_covid.inputs.reading import collecting
-from abm_covid.population import sample
 from abm_covid.population.census import read_census
 from abm_covid.scenario import Scenario, toml
 from abm_covid.scenario.borrowed import borrowed_from_delta
@@ -108,4 +107,4 @@ def input_warnings(scenario: Scenario, before: date | None = None) -> list[str]:
                     reported_by_age(scenario, before)
                 else:
                     reported(scenario, measure, before)
-    return [*found, *sample.caveats(settings), *filter(None, [borrowed_from_delta(scenario)])]
+    return [*found, *filter(None, [borrowed_from_delta(scenario)])]

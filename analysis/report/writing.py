@@ -14,6 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from abm_covid.economics import PAPER_LIFE_EXPECTANCY_YEARS
+from abm_covid.population import sample
 from abm_covid.scenario.borrowed import still_borrowed
 from abm_covid.scenario.levers import buys_isolation
 from analysis.comparison.stored import StoredStudy
@@ -214,6 +215,7 @@ def _templates(answers: Answers, images: dict[str, str]) -> jinja2.Environment:
         "over_draws": study.world == DRAWS,
         "easing": EASING,
         "by_district": BY_DISTRICT,
+        "sample_caveats": sample.caveats(scenario.population),
         "borrowed": still_borrowed(scenario),
         "measures": f"further {measure}" if study.undeclared else measure,
         "currency": currency,

@@ -254,3 +254,19 @@ def test_a_size_that_cannot_be_is_refused(changes, message):
 def test_the_spread_from_case_to_case_is_not_measured_on_a_sample(wave):
     with pytest.raises(InputError, match=r"without population\.agents"):
         wave.infection_log.spread()
+
+
+def test_a_charge_for_each_infection_is_for_the_people_that_it_counts_as():
+    class Tested(Person):
+        def on_infection(self):
+            self.model.charge(100)
+
+    model = EpidemicModel(place(NATION, 1000), person_class=Tested, rng=1)
+    model.run_days(60)
+    assert model.totals.incidence > 10 * len(model.infection_log)
+    assert model.daily["other_cost"].sum() == pytest.approx(100 * model.totals.incidence)
+
+
+def test_the_built_in_map_is_not_sampled_as_it_would_be_another_map():
+    with pytest.raises(InputError, match="cannot be sampled"):
+        EpidemicModel(Scenario.load("region", {"population.agents": 50_000}))

@@ -213,6 +213,8 @@ def warnings(replay: Replay, detected: float) -> list[str]:
             f"many people, so disease.severity was raised {replay.severity_factor:.2g} times. "
             "Check population.size and the disease."
         )
+    if replay.forecasting and replay.recipe.scenario.population.agents:
+        sentences.append("population.agents is not used: a forecast chooses its own number.")
     if detected > _ALL:
         sentences.append(
             "The scenario detects every infection. In a real outbreak many are missed, and more "

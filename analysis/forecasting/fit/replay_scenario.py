@@ -82,9 +82,8 @@ class Replay:
         scale = 1.0
         if forecasting and _can_shrink(scenario):
             lately, replayed = cases[-7:].mean() / share, cases[-replay:].sum() / share
-            room = _MOST_AGENTS_INFECTED * _most_agents(scenario) / _AGENTS[1]
-            scale = max(lately / _AGENTS_INFECTED_DAILY, replayed / room)
-            scale = min(scale, recipe.population_size / min(_AGENTS[0], _most_agents(scenario)))
+            scale = max(lately / _AGENTS_INFECTED_DAILY, replayed / _MOST_AGENTS_INFECTED)
+            scale = min(scale, recipe.population_size / _AGENTS[0])
         replay = min(replay, unseen + len(counts))
         return cls(recipe, known, forecasting, counts, unseen, link, replay, max(scale, 1), raised)
 
@@ -104,7 +103,7 @@ class Replay:
         """How many there are. A forecast leaves out those whom a small outbreak cannot reach."""
         agents = round(self.recipe.population_size / self.people_per_agent)
         shrinks = self.forecasting and _can_shrink(self.recipe.scenario)
-        return min(agents, _most_agents(self.recipe.scenario)) if shrinks else agents
+        return min(agents, _AGENTS[1]) if shrinks else agents
 
     @property
     def infection_dates(self) -> pd.DatetimeIndex:
@@ -291,10 +290,6 @@ def _shifted(key: str, distribution: Distribution, days: int) -> dict[str, Any] 
         return None
     given = distribution.model_dump(exclude_none=True)
     return given | {x: given[x] + days for x in ("mean", "low", "mode", "high") if x in given}
-
-
-def _most_agents(scenario: Scenario) -> int:
-    return scenario.population.agents or _AGENTS[1]
 
 
 def _can_shrink(scenario: Scenario) -> bool:

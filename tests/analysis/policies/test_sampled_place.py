@@ -85,7 +85,9 @@ def test_r0_and_a_forecast_take_a_whole_country():
     kenya = Scenario.load("city", {"population.country": "Kenya", "population.size": "all"})
     kenya = kenya.updated({"population.agents": 5000, "disease.r0": 2} | OBSERVED)
     assert analysis.r0(kenya, runs=200, jobs=1).summary["r0"] == pytest.approx(2, rel=0.4)
-    table = analysis.forecast(kenya, weeks=1, runs=10, jobs=1).tables["forecast"]
+    forecast = analysis.forecast(kenya, weeks=1, runs=10, jobs=1)
+    assert "population.agents is not used" in str(forecast) and "5,000 agents" not in str(forecast)
+    table = forecast.tables["forecast"]
     median = table[table["target"].str.contains("case")]["value"].median()
     assert 1 < median / CASES["cases"][-7:].sum() < 2.5
 
