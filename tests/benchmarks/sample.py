@@ -47,7 +47,7 @@ def losses(scenario, from_today, runs):
     return pd.DataFrame(found)
 
 
-def main(preset="", runs="8"):
+def main(preset="", runs="12"):
     logging.disable(logging.WARNING)
     changes = {"population.size": PEOPLE, "uncertainty": None, "disease.preset": preset or None}
     whole = Scenario.load("city", changes)

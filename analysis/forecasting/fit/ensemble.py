@@ -34,6 +34,7 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
 
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
 _MOST_TRIAL_MEMBERS = 32
+_HEAVY_SHARE = 0.02  # of a sample's agents: those infected in about three weeks
 _DESCRIBED_MEMBERS = 20  # enough for a rough interval on today's state
 _GENERATION_DAYS = 30
 _PRIOR_INFECTIONS, _PRIOR_EVENTS = 100, 5
@@ -225,6 +226,9 @@ def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
 def _trial(recipe: Recipe, start: Start, least: int) -> Members:
     """Members' pasts alone."""
     infections = (np.exp(start.history.log_cases) / start.detected)[-start.first_day :].sum()
+    if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
+        at_full_weight = infections * recipe.agent_count / recipe.population_size
+        infections = min(infections, max(at_full_weight, _HEAVY_SHARE * recipe.agent_count))
     wanted = _TRIAL_INFECTIONS * start.people_per_agent / infections
     pairs = round(np.clip(wanted, least, _MOST_TRIAL_MEMBERS) / 2)
     seeds = [(2 * pair, antithetic) for pair in range(pairs) for antithetic in (False, True)]

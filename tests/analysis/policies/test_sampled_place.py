@@ -45,16 +45,23 @@ def test_a_comparison_is_in_people_by_age_and_by_district():
     assert "4,000 agents stand for 30,000,007" in str(result) and result.summary["sample"]
 
 
-def test_from_today_the_fit_reads_the_real_counts():
-    ensemble = Ensemble.fit(NATION.updated(OBSERVED), "2021-08-12", in_force="none")
-    weeks = []
-    for seed in range(12):
-        model = ensemble.member(seed)
-        model.run_days(7)
-        weeks.append(model.daily["cases"].to_numpy()[-14:].reshape(2, 7).sum(axis=1))
-    last, following = np.median(weeks, axis=0)
-    assert last == pytest.approx(CASES["cases"][-7:].sum(), rel=0.2)
-    assert following / last == pytest.approx(np.exp(0.08 * 7), rel=0.25)
+def test_from_today_the_fit_reads_the_real_counts_and_goes_on_as_among_everyone():
+    cases = CASES.assign(cases=(CASES["cases"] / 20).round())
+    changes = {"population.size": 600_000, "observed.cases": {"path": cases, "counts": "daily"}}
+
+    def last_and_next_week(agents):
+        scenario = NATION.updated(changes | {"population.agents": agents})
+        ensemble = Ensemble.fit(scenario, "2021-08-12", in_force="none")
+        model, weeks = ensemble.recipe.build(), []
+        for seed in range(20):
+            ensemble.start(model, seed)
+            model.run_days(7)
+            weeks.append(model.daily["cases"].to_numpy()[-14:].reshape(2, 7).sum(axis=1))
+        return np.mean(weeks, axis=0)
+
+    sample, everyone = map(last_and_next_week, (30_000, None))
+    assert sample[0] == pytest.approx(cases["cases"][-7:].sum(), rel=0.1)
+    assert sample == pytest.approx(everyone, rel=0.12)
 
 
 def test_a_network_is_given_rates_among_the_people_and_not_among_the_agents():
