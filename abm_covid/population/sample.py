@@ -5,7 +5,7 @@ from abm_covid.population import storage
 from abm_covid.population.countries import total_people
 from abm_covid.scenario.people import PopulationSettings
 
-DEFAULT_AGENTS = 50_000  # docs/countries.md has what it was chosen on
+DEFAULT_AGENTS = 50_000  # assumed; docs/validation.md has its error
 _MOST_WITHOUT_A_SAMPLE = 500_000  # of a whole country; assumed, as a study of more takes hours
 _LARGEST_CITY = 10_000_000  # assumed: few places of more people mix as one
 _FEWEST_PER_AREA = 1000  # agents: about two neighbourhoods, or the pupils of a small school
