@@ -1,11 +1,13 @@
 """An outbreak's patients in one form, whether each agent is a person or a sample of them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from abm_covid.bridge.state import OutbreakState
 from abm_covid.engine.columns import NEVER
+
+if TYPE_CHECKING:  # it loads Numba, which a report does without
+    from abm_covid.bridge.state import OutbreakState
 
 
 class Patients(NamedTuple):
@@ -26,7 +28,7 @@ class Patients(NamedTuple):
     had_icu: np.ndarray
 
 
-def patients_of(state: OutbreakState) -> Patients:
+def patients_of(state: "OutbreakState") -> Patients:
     """All who need a bed, among the infections so far."""
     count = len(state.log)
     if not (state.is_sample and state.has_care):

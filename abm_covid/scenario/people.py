@@ -120,8 +120,8 @@ class PopulationSettings(Section):
             raise ValueError('size = "all" is a country\'s. Set population.country, or a number')
         if self.size != "all" and self.size > MAX_POPULATION and not self.agents:
             raise ValueError(
-                f"size is at most {MAX_POPULATION:,} with an agent for each person. Lower it, or "
-                "set population.agents"
+                f"population.size is at most {MAX_POPULATION:,} with an agent for each person. "
+                "Lower it, or set population.agents"
             )
         if self.agents and (self.people or self.file):
             raise ValueError("people and file give every person, so unset them, or agents")

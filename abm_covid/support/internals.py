@@ -10,4 +10,4 @@ def components_of(model: Any) -> Any:
 
 def residents_of(model: Any) -> int:
     """The people of a model's place. Its `population` holds fewer if the agents are a sample."""
-    return model._components.residents
+    return components_of(model).residents
