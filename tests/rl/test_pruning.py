@@ -90,7 +90,7 @@ def test_a_search_starts_from_each_lever_alone_as_well_as_from_all(tune):
             return [[(1.0, 0)] * len(seeds)] * len(policies)
 
         runner.play = play
-        tune(runner, 8)
+        tune(runner, 200)
     starts = [[], *([lever] for lever in runner.maxima), runner.maxima]
     assert set(map(frozenset, starts)) <= tried
 

@@ -69,6 +69,7 @@ def test_a_policy_whose_parts_do_not_fit_is_refused(trained, tmp_path, damage):
 
 def test_the_network_begins_as_a_copy_of_its_teacher(monkeypatch):
     monkeypatch.setattr("stable_baselines3.PPO.train", lambda learner: None)
+    monkeypatch.setattr("rl.training.pruned_network", lambda runner, network, episodes: network)
     teacher = rl.WeeklyPlan("masks for 2 weeks, then schools=0.5")
     policy = train(SMALL, sd_max=0.7, wtp=1e4, episodes=96, start_from=teacher).policy
     for before, after in weeks_of(policy, range(3)):

@@ -42,7 +42,31 @@ def test_the_search_finds_both_thresholds_and_the_levels_within_its_budget():
     with scripted(lambda ladder: (np.square(levels(ladder) - wanted).sum(), 0)) as runner:
         found = tune_ladder(runner, 1500)
     assert levels(found) == pytest.approx(wanted, abs=0.051)
-    assert 1500 <= runner.played < 1800
+    assert runner.played == pytest.approx(1500, rel=0.05)
+
+
+@pytest.mark.parametrize("tune", [tune_ladder, tune_schedule])
+@pytest.mark.parametrize("noise", [(2393, False), (100_000, True)])
+@pytest.mark.parametrize("episodes", [64, 300, 3000])
+def test_a_search_spends_about_what_it_is_given(tune, noise, episodes):
+    levers = {"levers.decided": ["distancing", "masks", "schools", "tracing"]}
+    with scripted(lambda rule: (-levels(rule).sum(), 0), levers) as runner:
+        runner.noise = noise
+        tune(runner, episodes)
+    assert runner.played == pytest.approx(episodes, rel=0.15)
+
+
+@pytest.mark.parametrize(("gap", "runs"), [(5, 8), (0.01, 8), (0.5, 30)])
+def test_two_finalists_are_played_only_until_the_choice_is_clear_or_does_not_matter(gap, runs):
+    def play(pair, seeds):
+        runner.count(len(seeds))
+        spread = 4 if gap == 0.5 else 0.1
+        return [[(100 + gap + spread * (-1) ** x, 0) for x in seeds], [(100, 0)] * len(seeds)]
+
+    with scripted(None) as runner:
+        runner.play = play
+        assert runner.better(["worse", "better"], range(30)) == "better"
+    assert runner.played == runs
 
 
 @pytest.mark.parametrize(
