@@ -14,10 +14,10 @@ from abm_covid.interventions.lever import LocalLever, mean_level
 from abm_covid.observation import (
     MONTH_WEEKS,
     WEEK_DAYS,
+    DistrictWatch,
     Observation,
     OwnObservation,
     observe,
-    observe_districts,
     read_own,
 )
 from abm_covid.population.districts import indexes_of
@@ -57,6 +57,7 @@ class Decisions:
         self._free_from: dict[str, Any] = dict.fromkeys(self.levels, 0)
         self._ledger_columns = dict(zip(model.levers, LEVEL_COLUMN, strict=False))
         self._districts: Any = components_of(model).districts
+        self._watch = DistrictWatch(model) if self._districts else None
         self.local_levels: dict[str, np.ndarray] = {}
         self._timeline = components_of(model).levers.timeline
         self._held = {} if reference else self._held_districts()
@@ -88,8 +89,8 @@ class Decisions:
         seen.earlier_cases = int(np.add.reduce(month[-2 * WEEK_DAYS : -WEEK_DAYS, COLUMN.cases]))
         seen.month_cases, seen.vaccinated = int(sums[COLUMN.cases]), state.vaccinated_share()
         seen.month_levels = {name: sums[rows[name]] / _MONTH_DAYS for name in self.levels}
-        if self._districts:
-            seen.districts = observe_districts(self.model, self.local_levels)
+        if self._watch:
+            seen.districts = self._watch.observe(self.local_levels)
         if self._own_observation is not None:
             seen.own = read_own(self._own_observation, self.model)
         return seen

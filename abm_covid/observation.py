@@ -1,5 +1,6 @@
 """What a policy observes each week: detected cases, deaths and hospital use."""
 
+import bisect
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
@@ -126,17 +127,47 @@ def observe(
     return seen
 
 
-def observe_districts(model: Any, levels: Mapping[str, np.ndarray]) -> DistrictCounts:
-    """This morning's counts by district, beside last week's `levels`."""
-    districts = components_of(model).districts
-    state = components_of(model).state
-    rows = np.flatnonzero(state.log["detected_step"] < 2 * model.day)
-    seen = state.log.take(rows)
-    weeks_ago = np.minimum((model.day - 1 - (seen["detected_step"] >> 1)) // WEEK_DAYS, MONTH_WEEKS)
-    cells = weeks_ago.astype(int) * len(districts.names) + districts.of_person.take(seen["person"])
-    people = state.people_infected[rows] if state.is_sample else None
-    weeks = np.bincount(cells, people, (MONTH_WEEKS + 1) * len(districts.names)).astype(int)
-    return district_counts(districts, weeks.reshape(MONTH_WEEKS + 1, -1), levels)
+class DistrictWatch:
+    """Counts one outbreak's cases by district. Asked weekly, it reads only the end of the log."""
+
+    def __init__(self, model: Any) -> None:
+        self._state = components_of(model).state
+        self._districts = components_of(model).districts
+        self._day: int | None = None
+        self._weeks = np.zeros((MONTH_WEEKS + 1, len(self._districts.names)), int)
+        self._longest_wait_steps = 0  # from an infection to its detection
+
+    def observe(self, levels: Mapping[str, np.ndarray]) -> DistrictCounts:
+        """This morning's counts, beside last week's `levels`."""
+        day, known = self._state.day, self._weeks
+        self._longest_wait_steps = max(self._longest_wait_steps, self._wait_steps())
+        if self._day == day - WEEK_DAYS:
+            self._weeks = self._cases_since(day - WEEK_DAYS)
+            self._weeks[1:] = known[:-1]
+            self._weeks[-1] += known[-1]
+        else:
+            self._weeks = self._cases_since(0)
+        self._day = day
+        return district_counts(self._districts, self._weeks, levels)
+
+    def _wait_steps(self) -> int:
+        arrays = self._state.arrays
+        usual = arrays.biology.variants["detection_steps"].max()
+        longest = max(usual, self._state.now.latest_diagnosis_steps[0])
+        return int(longest + arrays.rules["tracing_steps"][0])
+
+    def _cases_since(self, first_day: int) -> np.ndarray:
+        """By [weeks ago, district], as `district_counts` takes them."""
+        state, count = self._state, len(self._districts.names)
+        first_row = bisect.bisect_left(state.log["step"], 2 * first_day - self._longest_wait_steps)
+        first_row = first_row if first_day else 0
+        days = state.log["detected_step"][first_row:] >> 1
+        recent = np.flatnonzero((first_day <= days) & (days < state.day))
+        rows = first_row + recent
+        weeks_ago = np.minimum((state.day - 1 - days[recent]) // WEEK_DAYS, MONTH_WEEKS)
+        cells = weeks_ago.astype(int) * count + self._districts.of_person[state.log["person"][rows]]
+        people = state.people_infected[rows] if state.is_sample else None
+        return np.bincount(cells, people, self._weeks.size).astype(int).reshape(-1, count)
 
 
 def district_counts(

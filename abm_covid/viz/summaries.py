@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from abm_covid.observation import WEEK_DAYS, observe_districts
+from abm_covid.observation import WEEK_DAYS, DistrictWatch
 from abm_covid.viz import by_district
 from abm_covid.viz.labels import dalys, detects_all, label, measures, money, place
 from abm_covid.viz.steering import YOU, SteeredModel
@@ -56,7 +56,7 @@ def districts(model: SteeredModel) -> str:
 
     The one being viewed comes first, and the rest keep to the alphabet.
     """
-    seen = observe_districts(model, {})
+    seen = DistrictWatch(model).observe({})
     columns = {"People": [f"{people:,}" for people in seen.people]}
     if model.day < model.end_day:
         columns["Cases in 7 days"] = [f"{cases:,}" for cases in seen.cases]

@@ -9,8 +9,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import rl
-from abm_covid import EpidemicModel, InputError, Lever, Scenario
+from abm_covid import EpidemicModel, InputError, Lever, Person, Scenario
 from abm_covid.decisions import Decisions
+from abm_covid.observation import DistrictWatch
 from abm_covid.scenario.measures import read_measures
 from rl.policies.local import LocalSchedule
 
@@ -119,6 +120,24 @@ def test_a_policy_sees_each_districts_cases_and_they_add_up(two):
     own = seen.districts._replace(cases=np.array([3, 0]), month_cases=np.array([12, 23]))
     seen.districts, rule = own, LocalSchedule([{"masks": 0.8}] * 9, 100, {"masks": 0.25})
     assert rule.level(seen)["masks"].tolist() == [0.8, 0.2]  # 100 and 96 per 100,000
+
+
+@pytest.mark.parametrize("agents", [None, 2000])
+def test_weekly_counts_by_district_are_those_of_the_whole_log_even_with_late_tests(two, agents):
+    class Screened(Person):
+        def on_removal(self):
+            self.diagnose()
+
+    for person_class in (Person, Screened):
+        scenario = two.updated({"population.agents": agents, "levers.tracing.delay_days": 5})
+        model = EpidemicModel(scenario, person_class=person_class, levels={"tracing": 1}, rng=2)
+        watch = DistrictWatch(model)
+        for days in (10, 7, 7, 7, 7, 7, 3, 7, 7, 7):
+            model.run_days(days)
+            weekly, anew = watch.observe({}), DistrictWatch(model).observe({})
+            assert np.array_equal(weekly[2:6], anew[2:6])
+            assert weekly.all_cases.sum() == model.totals.cases
+        assert weekly.all_cases.min() > 50
 
 
 def test_districts_are_written_as_in_a_plan():
