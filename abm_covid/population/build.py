@@ -30,8 +30,12 @@ PEAK_BYTES_PER_PERSON = 50
 WORTH_ANNOUNCING = 2_000_000
 
 
-def build_population(settings: PopulationSettings) -> Population:
-    """Synthesise the people and their places. The same settings give the same population."""
+def build_population(settings: PopulationSettings, people: int | None = None) -> Population:
+    """Synthesise the people and their places. The same settings give the same population.
+
+    Args:
+        people: How many they stand for, if they are a sample.
+    """
     # A stream for each part, so that changing the schools, say, leaves the rest as it was.
     map_rng, home_rng, work_rng, school_rng = np.random.default_rng(settings.seed).spawn(4)
     table = read_people_table(settings)
@@ -39,9 +43,10 @@ def build_population(settings: PopulationSettings) -> Population:
     require_memory(size * PEAK_BYTES_PER_PERSON, f"a population of {size:,}")
     census = read_census(settings)
     settings = settings.model_copy(update={"size": size})
-    areas = mapped = (
-        make_areas(settings, map_rng) if table is None or table.areas is None else table.areas
-    )
+    if table is None or table.areas is None:
+        areas = mapped = make_areas(settings, map_rng, people)
+    else:
+        areas = mapped = table.areas
     if len(areas.code) > 1 and np.isnan(areas.latitude).all():  # without a map, none is nearer
         mapped = areas._replace(
             latitude=np.zeros(len(areas.code)), longitude=np.zeros(len(areas.code))

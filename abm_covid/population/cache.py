@@ -31,17 +31,17 @@ def get_population(settings: PopulationSettings) -> Population:
 
     With `settings.agents` it holds the agents, and not all the people.
     """
-    is_sample = sample.sample_size(settings) is not None
+    people = sample.stated_size(settings) if sample.sample_size(settings) else None
     settings = sample.of_the_agents(settings)
-    key = _key(settings)
+    key = _key(settings), people if settings.geography == "nsw" else None
     with _lock:
         population = _kept.pop(key, None)
         if population is None:
             _make_room()
             try:
-                population = _load_or_build(settings)
+                population = _load_or_build(settings, people)
             except InputError as error:
-                if not is_sample:
+                if people is None:
                     raise
                 raise InputError(
                     str(error).replace("population.size", "population.agents")
@@ -69,9 +69,9 @@ def districts_of(settings: PopulationSettings) -> Districts:
     return districts.standing_for(population_size(settings)) if is_sample else districts
 
 
-def _load_or_build(settings: PopulationSettings) -> Population:
+def _load_or_build(settings: PopulationSettings, people: int | None) -> Population:
     if settings.file is None:
-        return build_population(settings)
+        return build_population(settings, people)
     population = Population.load(settings.file)
     require_agreement(settings, population.recipe)
     country = population.recipe.get("country")

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from abm_covid.errors import InputError
+from abm_covid.inputs.reading import collecting
 from abm_covid.population.apportionment import parts_near
 from abm_covid.scenario.people import PopulationSettings
 
@@ -82,13 +83,31 @@ def distance_km(
     return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
-def make_areas(settings: PopulationSettings, rng: Generator) -> Areas:
-    """The map that the settings ask for."""
+def make_areas(settings: PopulationSettings, rng: Generator, people: int | None = None) -> Areas:
+    """The map that the settings ask for.
+
+    Args:
+        people: How many `settings.size` agents stand for. The built-in map is that of so many.
+    """
     if settings.areas:
         return _own_areas(settings)
     if settings.geography == "nsw":
-        return _new_south_wales(int(settings.size), rng)
+        areas = _new_south_wales(people or int(settings.size), rng)
+        if people and int(settings.size) < SMALLEST_MEAN_COMMUNITY * len(areas.code):
+            raise InputError(
+                f"population.size = {settings.size:,} is too few for the {len(areas.code):,} "
+                f"communities of this map. Give at least {SMALLEST_MEAN_COMMUNITY} for each."
+            )
+        return areas
     return Areas(np.array(["town"]), np.ones(1), np.full(1, np.nan), np.full(1, np.nan))
+
+
+def area_count(settings: PopulationSettings, people: int) -> int:
+    """How many inhabited areas the map of so many people has."""
+    if settings.areas:
+        with collecting():  # its notes are given when the population is built
+            return int(np.count_nonzero(areas_table(settings)["population"]))
+    return int(parts_near(people, NSW_COMMUNITY_MEAN)) if settings.geography == "nsw" else 1
 
 
 def areas_table(settings: PopulationSettings) -> "pd.DataFrame":

@@ -53,8 +53,6 @@ Dates = Annotated[
 class BackTest(Result):
     """Tables: `scores`, `by_horizon`, `by_place`, and every forecast in `backtest`."""
 
-    _runs_the_sample = False
-
     def _summarise(self) -> dict[str, Any]:
         rows = {name: self.tables[name].to_dict("records") for name in ("scores", "by_horizon")}
         given = self._settings["places"]

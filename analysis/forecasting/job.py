@@ -68,8 +68,6 @@ _SHOWN_LEVELS = {"median": 0.5, "low": 0.05, "high": 0.95}
 class Forecast(Result):
     """Tables: `forecast`, `today`, `rt`, `observed`; with later counts, `scores` and `backtest`."""
 
-    _runs_the_sample = False
-
     def _summarise(self) -> dict[str, Any]:
         levels = self.tables["forecast"].pivot(
             index=["target", "horizon", "target_end_date"], columns="output_type_id", values="value"

@@ -2,7 +2,7 @@
 
 import logging
 
-from abm_covid.population.sample import DEFAULT_AGENTS, can_be_sampled
+from abm_covid.population.sample import DEFAULT_AGENTS, can_be_sampled, fewest_agents
 from abm_covid.support import limits
 from analysis.execution import Recipe, machine
 
@@ -46,6 +46,8 @@ def warn_if_long(recipe: Recipe, seconds: float, workers: int, options: str) -> 
 
 
 def _fewer_agents(recipe: Recipe) -> str:
-    if can_be_sampled(recipe.scenario.population):
-        return f"With --set population.agents={DEFAULT_AGENTS}, a sample stands for the people."
-    return "A smaller population helps, as does a place that can be sampled (population.agents)."
+    settings = recipe.scenario.population
+    if can_be_sampled(settings):
+        agents = max(DEFAULT_AGENTS, fewest_agents(settings))
+        return f"With --set population.agents={agents}, a sample stands for the people."
+    return "A smaller population helps. One that is built from settings can be sampled, too."

@@ -32,8 +32,6 @@ class Result:
     `tables` and `_files` alone.
     """
 
-    _runs_the_sample = True  # rather than agents that the job chooses
-
     def __init__(
         self, manifest: Mapping[str, Any], files: Mapping[str, Any], folder: Path | None = None
     ) -> None:
@@ -117,7 +115,7 @@ class Result:
     def _caveats(self) -> list[str]:
         if not self._manifest.get("scenario"):
             return []
-        return sample.caveats(self.scenario.population, self._runs_the_sample)
+        return sample.caveats(self.scenario.population)
 
     def _in_order(self) -> list[display.DisplayTable]:
         """What must be read first lest the result be misread, the result, and what it borrows."""

@@ -267,6 +267,13 @@ def test_a_charge_for_each_infection_is_for_the_people_that_it_counts_as():
     assert model.daily["other_cost"].sum() == pytest.approx(100 * model.totals.incidence)
 
 
-def test_the_built_in_map_is_not_sampled_as_it_would_be_another_map():
-    with pytest.raises(InputError, match="cannot be sampled"):
-        EpidemicModel(Scenario.load("region", {"population.agents": 50_000}))
+def test_a_sample_of_the_built_in_map_has_the_peoples_districts():
+    full, sampled = (
+        EpidemicModel(Scenario.load("region", {"population.agents": x})) for x in (200_000, 20_000)
+    )
+    assert sampled.population.size == 20_000 and sampled.districts.names == full.districts.names
+    assert sampled.districts.people == pytest.approx(full.districts.people, rel=0.02)
+    own_size = EpidemicModel(Scenario.load("region", {"population.size": 20_000}))
+    assert len(own_size.districts.names) < len(sampled.districts.names)
+    with pytest.raises(InputError, match=r"population\.agents = 1,000 is too few for the 15"):
+        EpidemicModel(Scenario.load("region", {"population.agents": 1000}))

@@ -179,7 +179,6 @@ def _first_start(replay: Replay, model: "EpidemicModel", detected: float) -> Sta
         history=history,
         response=response,
         first_day=replay.replay_days - len(history),
-        people_per_agent=replay.people_per_agent,
         own_r=own_r,
         detected=np.full(len(history), detected),
         symptomatic_share=TYPICAL_SYMPTOMATIC_SHARE,
@@ -229,7 +228,7 @@ def _trial(recipe: Recipe, start: Start, least: int) -> Members:
     if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
         at_full_weight = infections * recipe.agent_count / recipe.population_size
         infections = min(infections, max(at_full_weight, _HEAVY_SHARE * recipe.agent_count))
-    wanted = _TRIAL_INFECTIONS * start.people_per_agent / infections
+    wanted = _TRIAL_INFECTIONS / infections
     pairs = round(np.clip(wanted, least, _MOST_TRIAL_MEMBERS) / 2)
     seeds = [(2 * pair, antithetic) for pair in range(pairs) for antithetic in (False, True)]
     return Members(start, [run_members(recipe, start, seeds, 0)])

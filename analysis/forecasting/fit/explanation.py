@@ -116,12 +116,8 @@ def _forecast(replay: Replay) -> list[str]:
     sentences = [
         "Hospital care is on, without a limit: the beds are those needed.",
     ]
-    if replay.people_per_agent > 1:
-        sentences.append(
-            f"Each of {replay.agents:,} agents stands for {replay.people_per_agent:.3g} people."
-        )
-    elif replay.agents < replay.recipe.population_size:
-        sentences.append(f"The outbreak is small, so it is run among {replay.agents:,} people.")
+    if replay.agents < (people := replay.recipe.population_size):
+        sentences.append(f"{replay.agents:,} agents stand for {people:,} people.")
     return sentences
 
 
@@ -213,8 +209,6 @@ def warnings(replay: Replay, detected: float) -> list[str]:
             f"many people, so disease.severity was raised {replay.severity_factor:.2g} times. "
             "Check population.size and the disease."
         )
-    if replay.forecasting and replay.recipe.scenario.population.agents:
-        sentences.append("population.agents is not used: a forecast chooses its own number.")
     if detected > _ALL:
         sentences.append(
             "The scenario detects every infection. In a real outbreak many are missed, and more "

@@ -94,7 +94,7 @@ class Members:
             if name not in _SUMMED
         }
         rhythm = np.resize(start.weekdays, self.each["infections"].shape[1])
-        self.infections = self.each["infections"] / rhythm * start.people_per_agent
+        self.infections = self.each["infections"] / rhythm
         self._start = start
         first = start.start_date + timedelta(start.first_day)
         self.days = pd.date_range(first, periods=self.infections.shape[1])
@@ -103,7 +103,7 @@ class Members:
 
     @property
     def simulated(self) -> np.ndarray:
-        """All members' agents infected on each day."""
+        """All members' infections on each replayed day."""
         return self.each["infections"].sum(axis=0) * self._replayed
 
     def drivers(self, target: str) -> np.ndarray:
@@ -153,7 +153,7 @@ class Members:
         return pd.DataFrame(
             {
                 "rt": self.rt()[pd.Timestamp(self._start.as_of - timedelta(1))],
-                "active_infections": self.each["active"] * self._start.people_per_agent,
+                "active_infections": self.each["active"],
                 "contact_factor": self.each["contact_factor"],
             }
         )

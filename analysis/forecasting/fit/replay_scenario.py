@@ -11,7 +11,7 @@ from scipy import signal
 
 from abm_covid.errors import InputError
 from abm_covid.interventions.voluntary import MEMORY_DAYS, recent_cases
-from abm_covid.population import get_population
+from abm_covid.population import get_population, sample
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.distributions import Distribution
 from abm_covid.scenario.fields import flatten
@@ -31,8 +31,7 @@ _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather i
 _LEAST_HISTORY_DAYS = 112
 _UNSEEN_DAYS, _UNDER_WAY_CASES = 14, 20  # a first week with more cases is not the outbreak's first
 _AGENTS_INFECTED_DAILY = 120  # chance then adds about 7% to a week's count
-_MOST_AGENTS_INFECTED = 50_000  # in the replay, so that a past wave fits among the most agents
-_AGENTS = (30_000, 250_000)
+_FORECAST_AGENTS = (30_000, 120_000)  # a sample of the most infects that many a day
 _MOST_INFECTED = 0.9
 _NEVER = 10**15
 _NEW_VARIANT = "new_variant.wait_days"
@@ -50,12 +49,12 @@ class Replay:
     unseen_days: int
     link: Link
     replay_days: int
-    people_per_agent: float
+    agents: int
     severity_factor: float = 1.0  # on the user's, if the counts needed more infections than people
 
     @classmethod
     def of(cls, recipe: Recipe, known: Known, forecasting: bool) -> Self:
-        """Forecasts replay only the last weeks, and shrink a large outbreak."""
+        """Forecasts replay only the last weeks, among a sample of a large place."""
         lead, cases, raised = known.lead, known.bridged.to_numpy(), 1.0
         if lead != "cases" and (forecasting or lead == "admissions"):
             recipe = _changed(recipe, {"care.enabled": True})
@@ -79,13 +78,11 @@ class Replay:
         counts = known.series[lead].to_numpy()[first:][-max(replay, _LEAST_HISTORY_DAYS) :]
         under_way = _UNDER_WAY_CASES if lead == "cases" else 0
         unseen = _UNSEEN_DAYS if cases[-len(counts) :][:7].sum() > under_way else 0
-        scale = 1.0
-        if forecasting and _can_shrink(scenario):
-            lately, replayed = cases[-7:].mean() / share, cases[-replay:].sum() / share
-            scale = max(lately / _AGENTS_INFECTED_DAILY, replayed / _MOST_AGENTS_INFECTED)
-            scale = min(scale, recipe.population_size / _AGENTS[0])
+        agents = recipe.agent_count
+        if forecasting:
+            agents = _forecast_agents(recipe, daily_infections=cases[-7:].mean() / share)
         replay = min(replay, unseen + len(counts))
-        return cls(recipe, known, forecasting, counts, unseen, link, replay, max(scale, 1), raised)
+        return cls(recipe, known, forecasting, counts, unseen, link, replay, agents, raised)
 
     @property
     def delay_days(self) -> int:
@@ -97,13 +94,6 @@ class Replay:
         """Day 0: when the first replayed cases were infected."""
         last = self.known.bridged.index[-1].date()
         return last - timedelta(self.delay_days + self.replay_days - 1)
-
-    @property
-    def agents(self) -> int:
-        """How many there are. A forecast leaves out those whom a small outbreak cannot reach."""
-        agents = round(self.recipe.population_size / self.people_per_agent)
-        shrinks = self.forecasting and _can_shrink(self.recipe.scenario)
-        return min(agents, _AGENTS[1]) if shrinks else agents
 
     @property
     def infection_dates(self) -> pd.DatetimeIndex:
@@ -217,12 +207,10 @@ class Replay:
         """The recipe of the members, given the share of infections that is detected."""
         scenario = self.recipe.scenario
         changes: dict[str, Any] = {"start_date": self.start_date, "interventions.trigger_cases": 0}
-        if imports := self.daily_imports(detected) / self.people_per_agent:
-            limit = scenario.interventions.travel_trigger_cases / self.people_per_agent
+        if imports := self.daily_imports(detected):
             changes["seeding.daily_mean"] = imports
-            changes["interventions.travel_trigger_cases"] = (
-                _NEVER if self._borders_shut else round(limit)
-            )
+            if self._borders_shut:
+                changes["interventions.travel_trigger_cases"] = _NEVER
         if immune := self.immune_share(detected):
             already = scenario.immunity.initial_by_age or {0: 0.0}
             changes["immunity.initial_by_age"] = {
@@ -240,12 +228,8 @@ class Replay:
             for key in scenario.uncertainty.keys() & settled:
                 changes |= {} if scenario._has_own_doubt(key) else {f"uncertainty.{key}": None}
             return _changed(self.recipe, changes | {"episode.charge_tail": True})
-        if self.agents != self.recipe.population_size or self.agents != self.recipe.agent_count:
-            changes |= {"population.size": self.agents, "population.agents": None}
-            # Among fewer people the same cases would seem more alarming.
-            crowding = self.recipe.population_size / (self.agents * self.people_per_agent)
-            noticed = scenario.behaviour.noticed_weekly_cases
-            changes["behaviour.noticed_weekly_cases"] = crowding * noticed
+        if self.agents != self.recipe.agent_count:
+            changes["population.agents"] = self.agents
         unlimited = {"care.enabled": True, "care.ward_beds": None, "care.icu_beds": None}
         return _changed(self.recipe, changes | unlimited)
 
@@ -292,8 +276,14 @@ def _shifted(key: str, distribution: Distribution, days: int) -> dict[str, Any] 
     return given | {x: given[x] + days for x in ("mean", "low", "mode", "high") if x in given}
 
 
-def _can_shrink(scenario: Scenario) -> bool:
-    return not (scenario.population.file or scenario.population.people)
+def _forecast_agents(recipe: Recipe, daily_infections: float) -> int:
+    """The scenario's own sample, or one in which enough agents are infected each day."""
+    settings, people = recipe.scenario.population, recipe.population_size
+    if settings.agents or recipe.agent_count < people or not sample.can_be_sampled(settings):
+        return recipe.agent_count
+    enough = _AGENTS_INFECTED_DAILY * people / max(daily_infections, 1)
+    agents = int(round(np.clip(enough, *_FORECAST_AGENTS), -3))
+    return min(max(agents, sample.fewest_agents(settings)), people)
 
 
 def _immune(counts: pd.Series, scenario: Scenario) -> pd.Series:

@@ -28,7 +28,7 @@ class Member(NamedTuple):
     """What one seed made of the past.
 
     Attributes:
-        infections: In agents, on each day of the history.
+        infections: On each day of the history.
         predicted: Those that the renewal equation expects of them, at a contact factor of 1.
         detection: Its detected share of infections, over the scenario's.
     """
@@ -64,7 +64,6 @@ class Start:
     history: Posterior
     response: Response
     first_day: int
-    people_per_agent: float
     own_r: np.ndarray
     detected: np.ndarray
     symptomatic_share: float
@@ -146,10 +145,10 @@ class Start:
     def _infections(
         self, drawn: Draw, detection: float, model: "EpidemicModel", rng: np.random.Generator
     ) -> np.ndarray:
-        """Each day's whole number of agents infected: its cases, and those that were missed."""
+        """Each day's whole number of infections: its cases, and those that were missed."""
         share = np.minimum(self.detected * detection, 1)
         daily = drawn.cases + rng.poisson(drawn.expected * (1 / share - 1))
-        totals = np.cumsum(daily * np.resize(self.weekdays, len(daily))) / self.people_per_agent
+        totals = np.cumsum(daily * np.resize(self.weekdays, len(daily)))
         if model.config.immunity.infection_half_life_days is None:
             # A member that drew a low detected share must still fit among the people.
             replayed = totals[-1] - (totals[-self.first_day - 1] if self.first_day else 0)

@@ -11,9 +11,6 @@ from typer.testing import CliRunner
 import analysis
 from abm_covid import EpidemicModel, InputError, Scenario
 from analysis.cli.app import app
-from analysis.execution import Recipe
-from analysis.forecasting.fit.replay_scenario import Replay
-from analysis.observed.known import Known
 
 QUICK = {"runs": 20, "jobs": 1}
 
@@ -69,7 +66,7 @@ def test_a_large_steady_outbreak_stays_steady_at_its_own_scale():
         assert medians(found, target) == pytest.approx(weekly, rel=0.25), target
     assert found.summary["today"]["active_infections"]["median"] == pytest.approx(30_000, rel=0.1)
     assert found.summary["today"]["rt"]["median"] == pytest.approx(1, abs=0.06)
-    assert any("stands for" in line for line in found.summary["assumed"])
+    assert any("agents stand for" in line for line in found.summary["assumed"])
 
 
 @pytest.mark.parametrize("growth", [0.06, -0.05])
@@ -96,9 +93,10 @@ def test_an_outbreak_that_has_ended_may_come_back(outbreak):
 
 def test_a_large_past_wave_fits_among_the_agents(outbreak):
     cases = np.random.default_rng(0).poisson(200_000 * 0.8 ** np.arange(42))
-    recipe = Recipe(outbreak.reporting({"population.size": 50_000_000}, cases=cases))
-    stage = Replay.of(recipe, Known.read(recipe.scenario, outbreak.as_of), forecasting=True)
-    assert cases[-35:].sum() / stage.people_per_agent < stage.agents / 5
+    scenario = outbreak.reporting({"population.size": 50_000_000}, cases=cases)
+    found = analysis.forecast(scenario, **QUICK)
+    assert "120,000 agents stand for 50,000,000 people" in str(found)
+    assert medians(found, "cases")[0] < cases[-7:].sum()
 
 
 def test_the_command_back_tests_and_writes_a_page_that_reopens(outbreak, result, tmp_path):
