@@ -28,4 +28,6 @@ __all__ = [
 gymnasium.register("SocialDistancing-v0", entry_point="rl.environment:SocialDistancingEnv")
 gymnasium.register("Levers-v0", entry_point="rl.environment:LeversEnv")
 gymnasium.register("Districts-v0", entry_point="rl.environment:DistrictsEnv")
+for _task in ("City", "Influenza", "Region"):
+    gymnasium.register(f"abm-covid/{_task}-v0", "rl.benchmark:_make", kwargs={"name": _task})
 name_clashes.make_room(sys.path)
