@@ -13,6 +13,8 @@ from abm_covid import InputError, Lever, Scenario, defaults
 from abm_covid.decisions import capped, maxima
 from abm_covid.observation import OwnObservation
 from abm_covid.population import agent_count, population_size
+from abm_covid.population.geography import SMALLEST_MEAN_COMMUNITY
+from abm_covid.population.sample import ENOUGH_PER_AREA, can_be_sampled
 from abm_covid.support.internals import components_of
 from rl.environment import DistrictsEnv, LeversEnv, SocialDistancingEnv
 from rl.episodes import Reward, Start
@@ -23,7 +25,7 @@ from rl.policies.network import LearnedPolicy
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
-SEARCH_AGENTS = 20_000  # docs/performance.md has what rules lose by being tuned among so few
+SEARCH_AGENTS = 10_000  # docs/performance.md has what rules lose by being tuned among so few
 _PEOPLE_KEY = "population.seed"
 _PAPER_SD_MAXES = (0.3, 0.5, 0.7)
 _PAPER_WTPS = (10_000.0, 50_000.0, 100_000.0)
@@ -57,7 +59,7 @@ class DecisionProblem:
         cells: Each gets a policy of its own.
         redraws_people: Tuning draws an uncertain `population.seed` too, which is slow.
         districts: Their names, if a network sets each one's levels.
-        searches_a_sample: Tuning and training have `SEARCH_AGENTS`, and not all the agents.
+        search_agents: How many tuning and training have, if that is not all the agents.
     """
 
     scenario: Scenario
@@ -71,7 +73,7 @@ class DecisionProblem:
     budget: Budget
     redraws_people: bool = False
     districts: tuple[str, ...] = ()
-    searches_a_sample: bool = False
+    search_agents: int | None = None
 
     @classmethod
     def settle(
@@ -105,13 +107,13 @@ class DecisionProblem:
         uses_ladder = is_extended or refines_a_rule or bool(getattr(policy, "inputs", None))
         levers = {"distancing": scenario.levers.maximum.get("distancing", 1.0)}
         districts = None
-        searches_a_sample = False
+        search_agents = None
         if uses_ladder:  # only a model knows users' levers; otherwise avoid building one
             built = model() if model else abm_covid.EpidemicModel(scenario, **model_options)
             levers, districts = maxima(built), components_of(built).districts
             _require_able_to_act(policy, levers, scenario)
             has_own_code = observation or reward or (start and not hasattr(start, "as_of"))
-            searches_a_sample = not has_own_code and _can_be_sampled(built)
+            search_agents = None if has_own_code else _search_agents(built)
         has_grid = not is_extended and "distancing" not in scenario.levers.maximum
         sd_maxes = sd_maxes or (_PAPER_SD_MAXES if has_grid else [default_sd_max(scenario)])
         wtps = wtps or list(
@@ -127,10 +129,16 @@ class DecisionProblem:
             start=start,
             uses_ladder=uses_ladder,
             cells=tuple(map(Cell._make, itertools.product(sorted(sd_maxes), sorted(wtps)))),
-            budget=default_budget(size, uses_ladder, bool(scenario.uncertainty), **budget),
+            budget=default_budget(
+                size,
+                uses_ladder,
+                bool(scenario.uncertainty),
+                **budget,
+                searches_a_sample=bool(search_agents),
+            ),
             redraws_people=redraws_people,
             districts=districts.names if districts else (),
-            searches_a_sample=searches_a_sample,
+            search_agents=search_agents,
         )
 
     @property
@@ -151,7 +159,7 @@ class DecisionProblem:
     @property
     def search_agent_count(self) -> int:
         """How many are simulated when policies are tuned and trained."""
-        return SEARCH_AGENTS if self.searches_a_sample else self.agent_count
+        return self.search_agents or self.agent_count
 
     def maxima(self, cell: Cell) -> dict[str, float]:
         """The highest level that a policy may set in a cell, by lever."""
@@ -168,9 +176,9 @@ class DecisionProblem:
     def training_scenario(self) -> Scenario:
         """The scenario that policies are tuned in: the same, with fewer agents if that is safe."""
         scenario = self.judging_scenario
-        if not self.searches_a_sample:
+        if not self.search_agents:
             return scenario
-        population = scenario.population.model_copy(update={"agents": SEARCH_AGENTS})
+        population = scenario.population.model_copy(update={"agents": self.search_agents})
         return scenario.model_copy(update={"population": population})
 
     def environment(self, cell: Cell) -> Callable[..., Any]:
@@ -188,9 +196,9 @@ class DecisionProblem:
 
     def judging_environment(self, cell: Cell) -> Callable[..., Any] | None:
         """`levers_environment` with all the scenario's agents, if searches have fewer."""
-        if not self.searches_a_sample:
+        if not self.search_agents:
             return None
-        return replace(self, searches_a_sample=False).levers_environment(cell)
+        return replace(self, search_agents=None).levers_environment(cell)
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -202,16 +210,17 @@ def default_sd_max(scenario: Scenario) -> float:
     return scenario.levers.maximum.get("distancing", defaults.SD_MAX)
 
 
-def _can_be_sampled(model: "EpidemicModel") -> bool:
-    """Whether fewer agents would be much quicker, and would stand for these unnoticed.
+def _search_agents(model: "EpidemicModel") -> int | None:
+    """Fewer agents, if those would be much quicker, and would stand for these unnoticed.
 
     Users' code may count agents, and in a place of several communities, each needs its own share.
     """
-    settings = model.config.population
-    is_built = not (settings.file or settings.people)
-    is_one_community = len(model.population.communities.code) == 1
-    is_large = model.population.size >= 2 * SEARCH_AGENTS
-    return is_built and is_one_community and is_large and not components_of(model).has_users_classes
+    if components_of(model).has_users_classes or not can_be_sampled(model.config.population):
+        return None
+    sizes = model.population.places.sizes("community")
+    for_the_smallest = SMALLEST_MEAN_COMMUNITY * sizes.sum() // sizes.min()
+    agents = int(max(SEARCH_AGENTS, ENOUGH_PER_AREA * len(sizes), for_the_smallest))
+    return agents if 2 * agents <= model.population.size else None
 
 
 def _extends_the_paper(scenario: Scenario, plugins: Sequence[type]) -> bool:

@@ -15,8 +15,8 @@ from abm_covid.scenario import portable
 from abm_covid.support.subclassing import class_names
 from rl.environment import LeversEnv, SocialDistancingEnv, null_losses
 from rl.episodes import Reward, Start
-from rl.learning.budgets import null_runs, ranking_runs
-from rl.learning.episode_runner import episode_runner
+from rl.learning.budgets import null_runs, ranking_runs, validation_runs
+from rl.learning.episode_runner import EpisodeRunner, episode_runner
 from rl.learning.ppo_from_rule import refine
 from rl.learning.ppo_from_scratch import ppo_from_scratch
 from rl.learning.pruning import pruned_network
@@ -27,6 +27,9 @@ from rl.problem import Cell, DecisionProblem
 from rl.tuning import teachers, tune_rule
 
 __all__ = ["Training", "train"]
+
+# In `city`, with rules that were level, networks from the ladder lost 1% to 2% more.
+_LADDER_HANDICAP = 0.02
 
 
 class Training(NamedTuple):
@@ -56,8 +59,8 @@ def train(
     """Train one policy.
 
     Where the decision is more than the paper's (other levers, care, limits, or any of the last
-    three arguments), a ladder and a schedule are first tuned, on as many episodes each, and the
-    network begins as a clone of the better. Episodes draw the scenario's `[uncertainty]`, if any.
+    three arguments), a ladder and a schedule are first tuned, and the network begins as a clone
+    of the better. Episodes draw the scenario's `[uncertainty]`, if any.
 
     Args:
         sd_max: The highest level of distancing, from 0 to 1.
@@ -195,14 +198,26 @@ def _from_a_rule(
 
     with episode_runner(make, seed, threads, on_played, make_judge=judge) as runner:
         if teacher is None:
-            teacher = runner.best([rules[kind] for kind in kinds], episodes)[0]
             record |= {kind: rules[kind].to_dict() for kind in kinds}
-            record["teacher"] = next(kind for kind in kinds if rules[kind] is teacher)
-            record["ladder_episodes"] = episodes
+            record["teacher"] = _teacher(runner, {kind: rules[kind] for kind in kinds}, episodes)
+            record["ladder_episodes"] = problem.budget.rule_episodes
+            teacher = rules[record["teacher"]]
         policy, losses = refine(runner, teacher, episodes, record)
         policy = pruned_network(runner, policy, episodes)
     report(last, 1)
     return policy, [-loss for loss in losses]
+
+
+def _teacher(runner: EpisodeRunner, rules: Mapping[str, Rule], episodes: int) -> str:
+    """The kind of rule to begin from: the best, or the schedule if a ladder is hardly better.
+
+    A network learns to follow the counts more readily than it unlearns a ladder's sharp steps.
+    """
+    seeds = runner.validation_seeds[: validation_runs(episodes, runner.ceiling, *runner.noise)]
+    ranks = dict(zip(rules, runner.ranks(list(rules.values()), seeds), strict=True))
+    excess, loss = ranks["ladder"]
+    ranks["ladder"] = (excess, loss + _LADDER_HANDICAP * abs(loss))
+    return min(ranks, key=ranks.__getitem__)
 
 
 @contextmanager

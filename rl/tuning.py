@@ -33,16 +33,16 @@ def tune_rule(
     threads: int = 1,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Rule:
-    """The best rule of a kind in `SEARCHES`, on the network's budget and its training seeds.
+    """The best rule of a kind in `SEARCHES`, on the network's training seeds.
 
     Args:
         threads: Outbreaks of a large population to run at once. The result is the same.
         progress: Called with the share of the work that is done, roughly.
     """
-    episodes = problem.budget.episodes
+    episodes = problem.budget.rule_episodes if problem.uses_ladder else problem.budget.episodes
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.agent_count)
-    report = _reporter(progress, 1.3 * episodes)
+    report = _reporter(progress, episodes)
     make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return SEARCHES[kind](runner, episodes)
@@ -68,7 +68,7 @@ def distil_rule(
     """
     episodes = problem.budget.rule_episodes
     make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
-    report = _reporter(progress, 1.8 * episodes)
+    report = _reporter(progress, 1.2 * episodes)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return tune_table(runner, episodes, policies, orders, signals)
 

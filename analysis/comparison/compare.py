@@ -73,13 +73,13 @@ class Contest:
     def warn_if_long(self, workers: Workers, trains: bool) -> None:
         """Say if the comparison will take long, with a network to train first if it `trains`."""
         problem, budget = self.problem, self.problem.budget
-        searches = trains + sum(
-            name in (*SEARCHES, DISTILLED, "uniform") for name in self.baselines
-        )
+        networks = trains + ("uniform" in self.baselines)
+        rules = sum(name in (*SEARCHES, DISTILLED) for name in self.baselines)
         drawn = budget.draws * budget.runs_per_draw if self.draws else 0
         each_policy = budget.runs + drawn + _STRESS_WORLDS * budget.stress_runs
         policies = 1 + len(self.baselines) + max(map(len, self.plans.values()), default=0)
-        seconds = duration.seconds_for(searches * budget.episodes, problem.search_agent_count)
+        episodes = networks * budget.episodes + rules * budget.rule_episodes
+        seconds = duration.seconds_for(episodes, problem.search_agent_count)
         seconds += duration.seconds_for(policies * each_policy, problem.agent_count)
         options = "--episodes, --runs, --draws or --baselines"
         duration.warn_if_long(self.recipe, len(problem.cells) * seconds, workers.count, options)

@@ -19,11 +19,14 @@ from abm_covid.support.internals import components_of, residents_of
 from rl.environment import LeversEnv
 from rl.episodes import branches, loss_of, played
 from rl.learning.budgets import MOST_VALIDATION_RUNS, validation_runs
+from rl.paired import lead
 from rl.policies.base import Policy, PolicyLike
 
 _SEEDS = 2**32  # evaluation draws its own from above this
 _ENVIRONMENTS = 8
-_POLICIES_PER_TASK = 6
+_POLICIES_PER_TASK = 6  # on threads, where tasks must be many enough to share out
+BATCH_RUNS = 8  # assumed: the fewest on which a clear verdict ends a test early
+_NEGLIGIBLE_SHARE = 0.01  # of the loss; assumed
 _FIRST_PRICE, _HIGHEST_PRICE = 0.1, 3.0  # the Lagrange multiplier, in mean losses
 
 Chosen = TypeVar("Chosen", bound=Policy)
@@ -85,8 +88,9 @@ class EpisodeRunner:
     def play(self, policies: Sequence[Policy], seeds: Sequence[int]) -> list[list[EpisodeScore]]:
         """An episode of each policy on each seed, by [policy, seed]."""
         # Policies that meet one seed share its drawn model and its past.
-        parts = range(0, len(policies), _POLICIES_PER_TASK)
-        tasks = [(policies[at : at + _POLICIES_PER_TASK], seed) for seed in seeds for at in parts]
+        size = len(policies) if self.each is map else _POLICIES_PER_TASK
+        parts = range(0, len(policies), size)
+        tasks = [(policies[at : at + size], seed) for seed in seeds for at in parts]
         trials: list[EpisodeScore] = []
         for first in range(0, len(tasks), len(self.envs)):
             for scores in self.each(_score, self.envs, tasks[first : first + len(self.envs)]):
@@ -105,15 +109,37 @@ class EpisodeRunner:
 
     def ranks(self, policies: Sequence[Policy], seeds: Sequence[int]) -> list[tuple[float, float]]:
         """How far each policy's overflows pass the ceiling, then its mean loss. Less is better."""
-        losses, refused = np.moveaxis(np.array(self.play(policies, seeds)), -1, 0)
+        return self._ranks(np.array(self.play(policies, seeds)))
+
+    def _ranks(self, scores: np.ndarray) -> list[tuple[float, float]]:
+        losses, refused = np.moveaxis(scores, -1, 0)
         excess = np.mean(refused > 0, axis=1) - (1 if self.ceiling is None else self.ceiling)
         return list(zip(excess.clip(0).tolist(), losses.mean(axis=1).tolist(), strict=True))
 
     def best(self, policies: Sequence[Chosen], episodes: int) -> tuple[Chosen, list[float]]:
-        """The best on validation seeds, after so many episodes of tuning, and each one's loss."""
+        """The best on validation seeds, after so many episodes of tuning, and each one's loss.
+
+        The losses are this runner's. If the `judge` is another, it chooses between the two best.
+        """
         seeds = self.validation_seeds[: validation_runs(episodes, self.ceiling, *self.noise)]
-        ranks = self.judge.ranks(policies, seeds)
-        return policies[ranks.index(min(ranks))], [loss for _, loss in ranks]
+        ranks = self.ranks(policies, seeds)
+        leaders = [policies[index] for index in sorted(range(len(ranks)), key=ranks.__getitem__)]
+        if self.judge is not self and len(leaders) > 1:
+            leaders[0] = self.judge.better(leaders[:2], seeds)
+        return leaders[0], [loss for _, loss in ranks]
+
+    def better(self, pair: Sequence[Chosen], seeds: Sequence[int]) -> Chosen:
+        """The better of two. It stops once one is clearly ahead, or they hardly differ."""
+        scores = np.zeros((2, 0, len(EpisodeScore._fields)))
+        for first in range(0, len(seeds), BATCH_RUNS):
+            scores = np.hstack([scores, self.play(pair, seeds[first : first + BATCH_RUNS])])
+            losses = scores[..., 0]
+            gap = lead(losses[0] - losses[1])
+            are_alike = max(gap.high, -gap.low) < _NEGLIGIBLE_SHARE * abs(losses.mean())
+            if self.ceiling is None and (are_alike or gap.verdict in ("ahead", "behind")):
+                break
+        ranks = self._ranks(scores)
+        return pair[ranks.index(min(ranks))]
 
 
 @contextmanager
@@ -137,7 +163,7 @@ def episode_runner(
     pool = ThreadPoolExecutor(threads)
 
     def mapping(env: LeversEnv) -> Any:
-        is_mostly_kernel = residents_of(env.model) > AGENT_LIMIT
+        is_mostly_kernel = env.model.population.size > AGENT_LIMIT
         return pool.map if is_mostly_kernel and threads > 1 else map
 
     with ExitStack() as stack:

@@ -26,6 +26,8 @@ class _LadderSpace:
     (how far `down` lies below `up`), the least stay, the signal, and then each rung's levels.
     """
 
+    scales: np.ndarray | float = 1.0
+
     def __init__(self, runner: EpisodeRunner, highest: Mapping[str, float]) -> None:
         scenario, self._highest = runner.envs[0].scenario, highest
         self._weeks = scenario.episode.weeks
@@ -78,7 +80,7 @@ def tune_ladder(
     """The ladder with the least mean loss, within any ceiling on ICU overflow.
 
     Args:
-        episodes: About how many to spend on the search. Validating the finalists takes more.
+        episodes: About how many to spend.
         levers: The decided levers that it may use. Unset, all of them.
     """
     highest = {name: runner.maxima[name] for name in levers or runner.maxima}

@@ -14,14 +14,13 @@ import numpy as np
 from abm_covid.observation import Observation
 from abm_covid.scenario.measures import split_key
 from rl.learning.budgets import pruning_runs
-from rl.learning.episode_runner import EpisodeRunner
+from rl.learning.episode_runner import BATCH_RUNS, EpisodeRunner
 from rl.paired import lead
 from rl.policies.base import Policy
 from rl.policies.network import FIRST_LAYER, LAST_LAYER, LearnedPolicy
 from rl.policies.rules import Without, with_levels
 from rl.policies.written import Levels, Rule, levels_used
 
-_BATCH_RUNS = 8  # assumed: the fewest on which a clear verdict ends the test early
 _WATCHED_RUNS = 8  # assumed: enough weeks to fit a network's few dozen inputs
 _OFF_ACTION = -5.0  # far enough below -1 that a sampled action is off too
 
@@ -56,7 +55,7 @@ def _pruned(
 ) -> Pruned:
     """Each lever is judged by playing `tried_without`, and removed for good by `without`."""
     seeds = runner.validation_seeds[: pruning_runs(episodes, runner.ceiling, *runner.noise)]
-    batches = [seeds[at : at + _BATCH_RUNS] for at in range(0, len(seeds), _BATCH_RUNS)]
+    batches = [seeds[at : at + BATCH_RUNS] for at in range(0, len(seeds), BATCH_RUNS)]
     played: list[np.ndarray] = []  # the policy's own scores, which serve until it changes
     for lever in reversed(list(levers)):  # the first is usually the main one, and so is judged last
         lacking: list[np.ndarray] = []

@@ -11,45 +11,59 @@ from rl.policies.local import LocalSchedule
 from rl.policies.plans import Schedule
 
 _KNOTS = (9, 5)  # for the first lever, which is usually distancing, and for each other
+_SPAN_SCALE = 0.3  # assumed: a week more or less matters about three times as much as a knot
+_LATE_SPANS = ((0.1, 0.5), (0.2, 0.6), (0.3, 0.8))  # which let a wave begin, and then blunt it
 _THRESHOLDS = (1, 1000)  # weekly cases per 100,000
 
 
 class _ScheduleSpace:
-    """Each lever's level at evenly spaced weeks (the knots), with straight lines between."""
+    """Measures from a first week to a last, and none outside those.
+
+    The coordinates are those two weeks, and then each lever's level at evenly spaced weeks between
+    them (the knots), which straight lines join. The best control often starts and stops abruptly,
+    which knots that are spread over the whole episode could not follow.
+    """
 
     def __init__(self, highest: Mapping[str, float], weeks: int) -> None:
-        self._highest, self._weeks = highest, np.linspace(0, 1, weeks)
-        counts = [min(_KNOTS[row > 0], weeks) for row in range(len(highest))]
-        self._knots = [np.linspace(0, 1, count) for count in counts]
+        self._highest = highest
+        self._weeks = weeks
+        self._knots = [min(_KNOTS[row > 0], weeks) for row in range(len(highest))]
+        self.scales = np.r_[_SPAN_SCALE, _SPAN_SCALE, np.ones(sum(self._knots))]
 
     def at(self, point: np.ndarray) -> Schedule:
-        parts = np.split(point, np.cumsum([len(knots) for knots in self._knots])[:-1])
-        lines = [np.interp(self._weeks, *pair) for pair in zip(self._knots, parts, strict=True)]
+        begin, end = point[:2].clip(0, 1) * self._weeks
+        weeks = np.arange(self._weeks)
+        # A week that the span covers in part has that part of its level, so nothing jumps.
+        covered = (np.minimum(weeks + 1, end) - np.maximum(weeks, begin)).clip(0)
+        along = (weeks - begin) / max(end - begin - 1, 1)
+        lines = [
+            np.interp(along, np.linspace(0, 1, len(knots)), knots).clip(0, 1)
+            for knots in np.split(point[2:], np.cumsum(self._knots)[:-1])
+        ]
+        shares = np.transpose(lines * covered)
         highest = self._highest.items()
         return Schedule(
             [
                 {name: published(x, most) for (name, most), x in zip(highest, week, strict=True)}
-                for week in np.transpose(lines).clip(0, 1).tolist()
+                for week in shares.tolist()
             ]
         )
 
     def plain_points(self) -> Iterator[np.ndarray]:
-        """Everything, half of it, all but one lever, or one alone, up to some week; and nothing."""
+        """Everything, half of it, all but one lever, or one alone, for some weeks; and nothing."""
         levers = len(self._highest)
-        packages = [
-            np.ones(levers),
-            np.full(levers, 0.5),
-            *(1 - np.eye(levers))[: levers * (levers > 1)],
-        ]
+        packages = [np.ones(levers), np.full(levers, 0.5)]
+        if levers > 1:
+            packages += list(1 - np.eye(levers))
         alone = np.eye(levers) if levers > 2 else ()  # of two, one alone is all but the other
         starts = [
-            *itertools.product((1, 0.75, 0.5, 0.25), packages),
-            *itertools.product((1, 0.5), alone),
+            *itertools.product(((0, 1), (0, 0.75), (0, 0.5), (0, 0.25)), packages),
+            *itertools.product(((0, 1), (0, 0.5)), alone),
+            *itertools.product(_LATE_SPANS, packages[:2]),
+            ((0, 1), np.zeros(levers)),
         ]
-        for end, package in starts:
-            pairs = zip(package, self._knots, strict=True)
-            yield np.concatenate([share * (knots <= end) for share, knots in pairs])
-        yield np.zeros(sum(map(len, self._knots)))
+        for span, package in starts:
+            yield np.r_[span, np.repeat(package, self._knots)]
 
 
 class _LocalSpace:
@@ -57,6 +71,7 @@ class _LocalSpace:
 
     def __init__(self, highest: Mapping[str, float], weeks: int) -> None:
         self._levers, self._schedules = list(highest), _ScheduleSpace(highest, weeks)
+        self.scales = np.r_[np.ones(1 + len(highest)), self._schedules.scales]
 
     def at(self, point: np.ndarray) -> LocalSchedule:
         (position,), shares, rest = np.split(point, [1, 1 + len(self._levers)])

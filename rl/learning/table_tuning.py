@@ -41,6 +41,8 @@ class _TableSpace:
     that was distilled lies between two orders, so the search tries both of those first.
     """
 
+    scales: np.ndarray | float = 1.0
+
     def __init__(self, table: Table, orders: Orders, weeks: int) -> None:
         self._table = table
         self._orders = orders
@@ -110,10 +112,11 @@ def tune_table(
     """The best rule that is made of orders, from those that come nearest to the teachers.
 
     Args:
-        episodes: About how many to spend on the search. Choosing where to start takes more.
+        episodes: About how many to spend. With very few, choosing where to start takes more.
         teachers: Policies to distil. A ladder among them also competes as it is, with orders.
         signals: The counts that a rule may follow.
     """
+    last = runner.played + episodes
     spaces: dict[str, _TableSpace] = {}
     ladders: list[Rule] = []
     for teacher in teachers:
@@ -129,19 +132,23 @@ def tune_table(
         for table in _distilled(watched, orders, wanted, runner.population):
             space = _TableSpace(table, orders, runner.weeks)
             spaces.setdefault(repr(space.at(space.middle())), space)
-    tuned = search(runner, _raced(runner, list(spaces.values()), episodes), episodes)
+    space = _raced(runner, list(spaces.values()), episodes)
+    tuned = search(runner, space, max(last - runner.played, episodes // 2))
     best = runner.best([tuned, *ladders], episodes)[0] if ladders else tuned
     return best if best is tuned else pruned_rule(runner, best, episodes)
 
 
 def _raced(runner: EpisodeRunner, spaces: list[_TableSpace], episodes: int) -> _TableSpace:
     """Successive halving (Karnin et al. 2013): the worse half is dropped after each round."""
-    runs = ranking_runs(episodes, *runner.noise)
+    most_runs = ranking_runs(episodes, *runner.noise)
+    runs = math.ceil(most_runs / 4)  # enough to tell the hopeless
     totals = np.zeros((len(spaces), 2))
     while len(spaces) > 1:
-        totals += runner.ranks([x.at(x.middle()) for x in spaces], runner.seeds(runs))
+        ranks = runner.ranks([x.at(x.middle()) for x in spaces], runner.seeds(runs))
+        totals += runs * np.array(ranks)
         kept = np.lexsort(totals.T[::-1])[: math.ceil(len(spaces) / 2)]
         spaces, totals = [spaces[index] for index in kept], totals[kept]
+        runs = min(math.ceil(1.5 * runs), most_runs)
     return spaces[0]
 
 

@@ -85,7 +85,7 @@ def test_a_search_has_fewer_agents_only_where_no_code_of_the_users_could_notice(
     assert agents() == [SEARCH_AGENTS, 100_000]
     assert agents(reward=lambda week, model: 0.0) == [100_000]
     assert agents(model_options={"person_class": Own, "plugins": ()}) == [100_000]
-    assert agents("region") == [200_000]
+    assert agents("region") == [15_000, 200_000]
 
 
 def test_r0_and_a_forecast_take_a_whole_country():
@@ -93,7 +93,7 @@ def test_r0_and_a_forecast_take_a_whole_country():
     kenya = kenya.updated({"population.agents": 5000, "disease.r0": 2} | OBSERVED)
     assert analysis.r0(kenya, runs=200, jobs=1).summary["r0"] == pytest.approx(2, rel=0.4)
     forecast = analysis.forecast(kenya, weeks=1, runs=10, jobs=1)
-    assert "population.agents is not used" in str(forecast) and "5,000 agents" not in str(forecast)
+    assert "5,000 agents stand for" in str(forecast)
     table = forecast.tables["forecast"]
     median = table[table["target"].str.contains("case")]["value"].median()
     assert 1 < median / CASES["cases"][-7:].sum() < 2.5
