@@ -24,7 +24,7 @@ from analysis.forecasting.page import scores_table, write_page
 from analysis.forecasting.predict import backtest as beside
 from analysis.forecasting.predict import hub, scores
 from analysis.forecasting.predict.prediction import predict
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -125,6 +125,8 @@ def backtest(
             for code, own in recipes.items()
             for day in dates
         }
+        seconds = duration.seconds_for_forecasts(len(tasks), runs)
+        duration.warn_if_long(None, seconds, work.workers.count, "--as-of, --places or --runs")
         made = work.workers.map(_forecast, tasks, "Forecasting", work.store)
         skipped = [*_left_out(made, list(recipes), dates), *refused.values()]
         if all("error" in own for own in made.values()):

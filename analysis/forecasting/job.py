@@ -17,7 +17,7 @@ from analysis.forecasting.predict import hub as hubverse
 from analysis.forecasting.predict.backtest import OURS
 from analysis.forecasting.predict.prediction import predict
 from analysis.forecasting.predict.submission import Submission
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -184,6 +184,8 @@ def forecast(
     settings |= {"every": every or 1, "runs": runs, "seed": seed}
     settings |= {"submission": submission.file_name, "location": location} if submission else {}
     with running("forecast", recipe, settings, common) as work:
+        seconds = duration.seconds_for_forecasts(len(dates), runs)
+        duration.warn_if_long(None, seconds, work.workers.count, "--runs")
         made = [
             predict(replay, ends[day], runs, seed, work.workers, work.store)
             for day, replay in zip(dates, replays, strict=True)

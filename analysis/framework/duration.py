@@ -10,6 +10,8 @@ log = logging.getLogger(__name__)
 
 # A year's outbreak that infects about half, on the machine of docs/performance.md.
 _SECONDS_PER_RUN, _SECONDS_PER_AGENT = 0.005, 1.1e-6
+_SECONDS_PER_CASE = 5e-6  # with about three infections to a case
+_SECONDS_PER_FIT, _SECONDS_PER_MEMBER = 2.0, 0.04
 _LONG_SECONDS = 600
 _LARGE_SHARE_OF_MEMORY = 0.5
 _SLOW_FIT_AGENTS = 2_000_000  # fitting the past runs some hundred short outbreaks
@@ -18,6 +20,16 @@ _SLOW_FIT_AGENTS = 2_000_000  # fitting the past runs some hundred short outbrea
 def seconds_for(runs: float, agents: int) -> float:
     """About the CPU time of so many runs. It can be out by a factor of 3 either way."""
     return runs * (_SECONDS_PER_RUN + _SECONDS_PER_AGENT * agents)
+
+
+def seconds_for_cases(runs: int, cases: float) -> float:
+    """The same for outbreaks of so many reported cases, whose time follows those and not agents."""
+    return runs * (_SECONDS_PER_RUN + _SECONDS_PER_CASE * cases)
+
+
+def seconds_for_forecasts(forecasts: int, members: int) -> float:
+    """The same for forecasts, whose sample keeps their time about the same in any place."""
+    return forecasts * (_SECONDS_PER_FIT + _SECONDS_PER_MEMBER * members)
 
 
 def warn_if_large(recipe: Recipe, fits: bool) -> None:
@@ -33,14 +45,19 @@ def warn_if_large(recipe: Recipe, fits: bool) -> None:
     log.warning("Warning: %s agents %s. %s", f"{agents:,}", problem, _fewer_agents(recipe))
 
 
-def warn_if_long(recipe: Recipe, seconds: float, workers: int, options: str) -> None:
-    """Say so if these CPU `seconds` take long on the `workers`. `options` can shorten the job."""
+def warn_if_long(recipe: Recipe | None, seconds: float, workers: int, options: str) -> None:
+    """Say so if these CPU `seconds` take long on the `workers`.
+
+    Args:
+        recipe: What is run, if fewer agents would shorten the job.
+        options: The flags that can shorten it.
+    """
     if (seconds := seconds / max(workers, 1)) <= _LONG_SECONDS:
         return
     hours = seconds / 3600
     duration = f"{hours:,.0f} hours" if hours >= 2 else f"{round(seconds / 60, -1):.0f} minutes"
     fixes = [f"Less of {options} shortens it."]
-    if recipe.agent_count > 2 * DEFAULT_AGENTS:
+    if recipe and recipe.agent_count > 2 * DEFAULT_AGENTS:
         fixes.insert(0, _fewer_agents(recipe))
     log.warning("Warning: this may take about %s. %s", duration, " ".join(fixes))
 

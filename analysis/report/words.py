@@ -26,6 +26,8 @@ def sentence(text: str) -> str:
 
 def figure(value: float | None) -> str:
     """About three digits, with a true minus sign. A dash stands for none."""
+    if value is not None and abs(value) >= 1e6:
+        return money(value, "")
     text = number(value)
     return {"-": "–", "-0": "0", "-0.00": "0.00"}.get(text, text.replace("-", "−"))
 

@@ -14,7 +14,7 @@ from analysis.framework.job import flag_of, option_of, parameters
 
 DOCS = Path(__file__).parents[1]
 PACKAGES = ("abm_covid", "analysis", "rl")
-MODULES = ("abm_covid", "analysis", "analysis.forecasting", "rl", "rl.training", "abm_covid.viz")
+MODULES = ("abm_covid", "analysis", "analysis.forecasting", "rl", "rl.training", "rl.benchmark", "abm_covid.viz")
 # Classes that you are handed and never import, with where you meet them.
 HANDED = {
     "abm_covid": {
@@ -32,6 +32,7 @@ HANDED = {
     "rl": {
         "rl.environment.SocialDistancingEnv": '`gymnasium.make("SocialDistancing-v0")`',
         "rl.environment.LeversEnv": '`gymnasium.make("Levers-v0")`',
+        "rl.environment.DistrictsEnv": '`gymnasium.make("Districts-v0")`',
         "rl.episodes.Outcome": "what `play` returns",
         "rl.episodes.Week": "an item of its `weeks`, and a reward's first argument",
     },

@@ -1,6 +1,6 @@
 """Five plans among five million people: a sample of the default size beside an agent for each.
 
-python tests/benchmarks/sample.py [PRESET] [RUNS]
+python tests/benchmarks/sample.py [RUNS] [KEY=TEXT ...]
 """
 
 import logging
@@ -32,7 +32,7 @@ CASES = pd.DataFrame({"date": DAYS, "cases": np.round(10 * np.exp(0.08 * np.aran
 
 
 def losses(scenario, from_today, runs):
-    """Each plan's mean loss in DALYs per 100,000 people, and the standard error of that."""
+    """Losses in DALYs per 100,000 people, by run and plan."""
     start = None
     if from_today:
         observed = {"observed.cases": {"path": CASES, "counts": "daily"}}
@@ -47,9 +47,10 @@ def losses(scenario, from_today, runs):
     return pd.DataFrame(found)
 
 
-def main(preset="", runs="12"):
+def main(runs="12", *settings):
     logging.disable(logging.WARNING)
-    changes = {"population.size": PEOPLE, "uncertainty": None, "disease.preset": preset or None}
+    changes = {"population.size": PEOPLE, "uncertainty": None}
+    changes |= dict(setting.split("=") for setting in settings)
     whole = Scenario.load("city", changes)
     for from_today in (False, True):
         began = time.process_time()
@@ -62,9 +63,12 @@ def main(preset="", runs="12"):
         )
         between = time.process_time()
         each = losses(whole, from_today, count)
-        table = pd.DataFrame({"everyone": each.mean(), "its error": each.sem()})
-        table = table.assign(sample=sample.mean(), error=sample.sem())
+        table = pd.DataFrame({"everyone": each.mean(), "sample": sample.mean()})
         table["difference, %"] = 100 * (table["sample"] / table["everyone"] - 1)
+        if from_today:
+            table["its standard error"] = 100 * (sample - each).sem() / each.mean()
+        else:
+            table["its standard error"] = 100 * np.hypot(sample.sem(), each.sem()) / each.mean()
         print("From today" if from_today else "From day 0", table.round(1), sep="\n")
         seconds = between - began, time.process_time() - between
         print("CPU seconds: sample {:.0f}, everyone {:.0f}".format(*seconds), flush=True)

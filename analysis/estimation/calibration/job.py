@@ -13,7 +13,7 @@ from analysis.estimation.calibration.unknowns import Unknown, with_values
 from analysis.estimation.calibration.verdict import judge, scores
 from analysis.estimation.validation.figures import weekly_figure
 from analysis.execution.extras import require_extra
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -152,6 +152,8 @@ def calibrate(
     ) as work:
         from analysis.estimation.calibration.fitting import Fitting  # optional extra: Optuna
 
+        seconds = duration.seconds_for_cases(trials * runs, observed.weekly["cases"].sum())
+        duration.warn_if_long(recipe, seconds, work.workers.count, "--trials or --runs")
         fitting = Fitting(recipe, observed, fitted_weeks, seed, work.workers, work.store)
         best = fitting.fit(unknowns, trials, runs, death_weight)
         work.keep(trials=best.trials, fit=fitting.check(best, check_runs), **observed.tables)

@@ -11,7 +11,7 @@ from analysis.estimation.sensitivity.figures import indices_figure, sweep_figure
 from analysis.estimation.validation import paper
 from analysis.execution import Recipe, run_seeds
 from analysis.execution.extras import require_extra
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -140,6 +140,10 @@ def _sweep(
     values = parameters.sweeps(recipe.scenario, vary)
     with running("sensitivity", recipe, settings | {"parameters": values}, common) as work:
         seeds = run_seeds(settings["seed"], "sensitivity", settings["runs"])
+        seconds = duration.seconds_for(
+            sum(map(len, values.values())) * len(seeds), recipe.agent_count
+        )
+        duration.warn_if_long(recipe, seconds, work.workers.count, "--runs or --vary")
         runs = sweeps.run_sweeps(
             recipe, values, settings["sd"], settings["days"], seeds, work.workers, work.store
         )
@@ -162,6 +166,9 @@ def _indices(
         design = Design(settings["method"], laws, settings["samples"], settings["seed"])
         seeds = run_seeds(settings["seed"], "sensitivity", settings["runs"])
         policy, wtp = Fixed(settings["sd"]), settings["wtp"]
-        points = run_points(recipe, design.points(), policy, wtp, seeds, work.workers, work.store)
+        points = design.points()
+        seconds = duration.seconds_for(len(points) * len(seeds), recipe.agent_count)
+        duration.warn_if_long(recipe, seconds, work.workers.count, "--samples, --runs or --vary")
+        points = run_points(recipe, points, policy, wtp, seeds, work.workers, work.store)
         work.keep(points=points, indices=design.indices(points[list(OUTPUTS)]))
         return work.finish(Sensitivity)

@@ -13,11 +13,13 @@ from abm_covid.support.internals import residents_of
 from analysis.estimation.r0.index_cases import estimate_r0
 from analysis.estimation.validation import paper
 from analysis.execution import Arrays, Recipe, Store, Workers, report_progress, run_seeds
+from analysis.framework import duration
 from analysis.observed.series import ObservedWeeks, errors, first_scored_week, weekly_bands
 from analysis.simulation.outbreaks import simulate, simulate_totals
 
 _INDEX_CASES_PER_RUN = 250
 _RUNS_PER_UNMITIGATED_RUN = 10  # an outbreak without distancing is slow, and hardly varies
+_SHARE_UNDER_MEASURES = 0.05  # of the time of such an outbreak, in `nsw` at level 0.4
 _FIGURES = ("peak_cases", "deaths")
 
 
@@ -30,6 +32,14 @@ class Checks:
     seed: int
     workers: Workers
     store: Store | None = None
+
+    def seconds(self, parts: Sequence[str], levels: int) -> float:
+        """About the CPU time of these checks, with so many `levels` in that of the outbreak."""
+        under_measures = {"outbreak": levels, "table": len(paper.TABLE)}
+        runs = _SHARE_UNDER_MEASURES * self.runs * sum(under_measures.get(x, 0) for x in parts)
+        if "children" in parts:
+            runs += self.runs / _RUNS_PER_UNMITIGATED_RUN
+        return duration.seconds_for(runs, self.recipe.agent_count)
 
     def outbreak(self, observed: ObservedWeeks, levels: Sequence[float | None]) -> pd.DataFrame:
         """Weekly cases and deaths at each level; None stands for the scenario's own schedule."""

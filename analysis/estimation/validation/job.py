@@ -12,7 +12,7 @@ from analysis.estimation import real_outbreak
 from analysis.estimation.validation import paper
 from analysis.estimation.validation.checks import Checks, summarise
 from analysis.estimation.validation.figures import ratio_figure, weekly_figure
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -105,6 +105,8 @@ def validate(
         common,
     ) as work:
         checks = Checks(recipe, runs, seed, work.workers, work.store)
+        levels = len(_levels(loaded, sd))
+        duration.warn_if_long(recipe, checks.seconds(chosen, levels), work.workers.count, "--runs")
         for name in chosen:
             if name == "outbreak":
                 observed = load_observed(loaded, weeks)

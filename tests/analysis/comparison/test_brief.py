@@ -17,7 +17,7 @@ from analysis.competitors.catalogue import COMPETITORS, Competitor, Look
 from analysis.report import writing
 from analysis.report.answer import Answers
 from analysis.report.brief import Brief
-from analysis.report.words import rough
+from analysis.report.words import figure, rough
 from rl.episodes import loss_of
 from rl.policies.tables import Exit, Row, Table
 from rl.policies.written import Description, Line, Rule
@@ -367,3 +367,11 @@ def test_a_rule_that_is_sent_on_keeps_its_warnings(tmp_path):
 def test_a_users_own_kind_of_rule_is_kept_as_code_so_that_the_folder_opens_without_it(tmp_path):
     analysis.evaluate(set=SMALL, policy=Pulse(2), runs=2, out=tmp_path, **PLANS)
     assert b"pulse" not in (tmp_path / "policies.json").read_bytes()
+
+
+def test_a_nations_figures_are_not_given_to_seven_digits():
+    assert [figure(x).replace("\xa0", " ") for x in (1_723_456.7, -2.5e9, 8111.2)] == [
+        "1.72 million",
+        "−2.5 billion",
+        "8,111",
+    ]

@@ -124,6 +124,25 @@ def test_a_long_job_says_so_before_its_first_run(runs, is_said, caplog, monkeypa
         assert ("hours. With --set population.agents=50000" in caplog.text) == is_said
 
 
+@pytest.mark.parametrize(
+    ("job", "scenario", "short", "long"),
+    [
+        ("sensitivity", "city", {"runs": 2}, {"runs": 5000}),
+        ("sensitivity", "city", {"method": "morris", "runs": 1, "samples": 4}, {"runs": 500}),
+        ("calibrate", "nsw", {"trials": 10, "runs": 2}, {"trials": 2000}),
+        ("validate", "nsw", {"runs": 2}, {"runs": 1000}),
+        ("forecast", NATION.updated(OBSERVED), {"runs": 10}, {"runs": 10_000, "back_test": 1}),
+    ],
+)
+def test_every_long_job_says_so(job, scenario, short, long, caplog, monkeypatch):
+    monkeypatch.setattr(Workers, "map", stop)
+    for options, is_said in ((short, False), (short | long, True)):
+        caplog.clear()
+        with pytest.raises(Stop):
+            getattr(analysis, job)(scenario, jobs=1, **options)
+        assert ("this may take about" in caplog.text) == is_said
+
+
 def test_a_job_that_needs_most_of_the_memory_says_so_before_building(caplog, monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 8e9)
     monkeypatch.setattr("abm_covid.population.cache.build_population", stop)
