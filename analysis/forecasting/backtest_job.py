@@ -122,8 +122,8 @@ def backtest(
     ) as work:
         tasks = {
             f"{code} {day}": (own, code, day, weeks, runs, seed)
+            for day in dates  # a date's places come together, as they share what is learned
             for code, own in recipes.items()
-            for day in dates
         }
         seconds = duration.seconds_for_forecasts(len(tasks), runs)
         duration.warn_if_long(None, seconds, work.workers.count, "--as-of, --places or --runs")

@@ -166,13 +166,14 @@ def forecast(
     today = options.read_date(as_of) if as_of else day_after_last(given)
     dates = [today - timedelta(weeks=back * (every or 1)) for back in range(back_test + 1)]
     recipe = checked(recipe, today)
-    replays = [
-        Replay.of(recipe if known.as_of == today else as_known_on(known.as_of, recipe), known, True)
-        for known in known_on(given, dates)
-    ]
+    knowns = known_on(given, dates)
     if week_ends is _SATURDAY:
-        week_ends = backtest.usual_week_end(replays[0].known)
+        week_ends = backtest.usual_week_end(knowns[0])
     ends = {day: hubverse.week_ends(day, weeks, week_ends) for day in dates}
+    replays = [
+        Replay.of(recipe if day == today else as_known_on(day, recipe), known, True, ends[day][0])
+        for day, known in zip(dates, knowns, strict=True)
+    ]
     submission = None
     if hub and location and model:
         series = [name for name in LEADS if name in replays[0].known.series]

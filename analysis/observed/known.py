@@ -1,5 +1,6 @@
 """The counts that were known on a date, with checks that they are enough to fit to."""
 
+import calendar
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Self
@@ -9,6 +10,7 @@ import pandas as pd
 
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
+from analysis.observed import reporting
 from analysis.observed.late_reports import completed, trimmed
 from analysis.observed.series import BEDS, LEADS, TARGETS, as_read, reported
 
@@ -81,6 +83,13 @@ class Known:
     def bridged(self) -> pd.Series:
         """The lead series with gaps interpolated: for totals such as immunity, never for a fit."""
         return self.series[self.lead].interpolate()
+
+    @property
+    def first_week_end(self) -> pd.Timestamp:
+        """The end of the week that holds the date: as in a weekly lead series, or on Saturday."""
+        own = reporting.own_week_end(self.series[self.lead])
+        weekday = calendar.SATURDAY if own is None else own
+        return pd.Timestamp(self.as_of + timedelta((weekday - self.as_of.weekday()) % 7))
 
     def on(self, target: str, days: pd.DatetimeIndex) -> np.ndarray:
         """A target's counts on these days: NaN where there is none."""

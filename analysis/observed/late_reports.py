@@ -61,6 +61,19 @@ def completed(
     return counts, notes
 
 
+def completed_alike(others: pd.DataFrame, own: pd.Series, own_as_read: pd.Series) -> pd.DataFrame:
+    """Other places' counts by [day, place], with the last days raised as `completed` raised ours.
+
+    Days that are far too low to be complete are left out.
+    """
+    raised = (own / own_as_read.where(own_as_read > 0)).reindex(others.index)
+    others = others.mul(raised.ffill(limit=6).fillna(1), axis=0)
+    for column in range(len(others.columns)):
+        if late := reporting.incomplete_days(others.iloc[:, column].to_numpy()):
+            others.iloc[-late:, column] = np.nan
+    return others
+
+
 def trimmed(counts: pd.Series) -> pd.Series:
     """From the first known day to the last."""
     return counts.loc[counts.first_valid_index() : counts.last_valid_index()]

@@ -12,7 +12,7 @@ import pandas as pd
 from abm_covid.errors import InputError
 from abm_covid.inputs.readers import plausibility
 from abm_covid.inputs.readers.cases_by_age import read_cases_by_age
-from abm_covid.inputs.readers.series import read_reports
+from abm_covid.inputs.readers.series import read_every_region, read_reports
 from abm_covid.inputs.reading import collecting
 from abm_covid.population import population_size
 from abm_covid.scenario import Scenario
@@ -23,6 +23,7 @@ TARGETS = ("cases", "deaths", "admissions", "hospital", "icu")
 BEDS = ("hospital", "icu")  # counted on a week's last day; the others are the week's sums
 LEADS = ("cases", "admissions", "deaths")  # infections are fitted to the first that is given
 MEASURES: tuple[Literal["cases", "deaths"], ...] = ("cases", "deaths")
+_MOST_PLACES = 80  # assumed: each takes some hundredths of a second to read
 EARLY_WEEKS = 3  # the first few imports decide these, so no error figure counts them
 
 # NSW Health, through covid19data.com.au: weekly totals.
@@ -124,6 +125,17 @@ def reported(scenario: Scenario, measure: str, before: date | None = None) -> pd
             cases = read("cases")
         plausibility.check_against_cases(days["count"], measure, cases["count"])
     return days
+
+
+def in_every_place(
+    scenario: Scenario, measure: str, before: date
+) -> tuple[pd.DataFrame, str | None]:
+    """The counts of the other places in a measure's file too, as `read_every_region` gives them."""
+    source = getattr(scenario.observed, measure)
+    if source is None or (measure == "cases" and scenario.observed.imported):
+        return pd.DataFrame(), None
+    setting = f"observed.{measure}"
+    return read_every_region(source, setting, measure, before, region_of(scenario), _MOST_PLACES)
 
 
 def reported_by_age(scenario: Scenario, before: date | None = None) -> pd.DataFrame | None:

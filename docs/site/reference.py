@@ -14,7 +14,15 @@ from analysis.framework.job import flag_of, option_of, parameters
 
 DOCS = Path(__file__).parents[1]
 PACKAGES = ("abm_covid", "analysis", "rl")
-MODULES = ("abm_covid", "analysis", "analysis.forecasting", "rl", "rl.training", "rl.benchmark", "abm_covid.viz")
+MODULES = (
+    "abm_covid",
+    "analysis",
+    "analysis.forecasting",
+    "rl",
+    "rl.training",
+    "rl.benchmark",
+    "abm_covid.viz",
+)
 # Classes that you are handed and never import, with where you meet them.
 HANDED = {
     "abm_covid": {

@@ -116,6 +116,19 @@ def region_rows(table: Table, columns: list[int], wanted: str) -> np.ndarray:
     return np.zeros(len(table), dtype=bool)
 
 
+def region_column(table: Table, taken: Iterable[int], wanted: str) -> int | None:
+    """The column in which `in_region` finds a region, if it holds others too."""
+    skip, told = set(taken), table.told("region")
+    places = place_columns(table, skip)
+    others = [i for i in table.columns if i not in skip and i not in places]
+    texts = [i for i in others if not table.is_numeric(i)]
+    for columns in [places, texts] if told is None else [[told]]:
+        sizes = {i: region_rows(table, [i], wanted).sum() for i in columns}
+        if found := [i for i in columns if 0 < sizes[i] < len(table)]:
+            return min(found, key=sizes.__getitem__)
+    return None
+
+
 def rows_by_name(table: Table, taken: Iterable[int], names: Iterable[str]) -> dict[str, np.ndarray]:
     """For each name that some label fits, the numbers of the rows that `in_region` may keep.
 

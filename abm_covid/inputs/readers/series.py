@@ -8,8 +8,10 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from abm_covid.errors import InputError
 from abm_covid.inputs.cells import vocabulary as w
 from abm_covid.inputs.files.sheets import whole_tables, with_rows_picked
 from abm_covid.inputs.files.table import Table
@@ -24,7 +26,7 @@ from abm_covid.inputs.layout.columns import COVID, Quantity
 from abm_covid.inputs.layout.extent import last_date
 from abm_covid.inputs.layout.line_lists import line_list_counts
 from abm_covid.inputs.layout.records import across_tables, row_error, tidy_records
-from abm_covid.inputs.layout.regions import in_region, rows_by_name
+from abm_covid.inputs.layout.regions import in_region, region_column, region_rows, rows_by_name
 from abm_covid.inputs.layout.revisions import as_published, provisional_days, snapshot_column
 from abm_covid.inputs.readers import count_kind, strict
 from abm_covid.inputs.readers.daily_counts import beds_each_day, new_each_day, up_to_files_end
@@ -107,11 +109,7 @@ def read_regions(
     for region in regions:
         own_sheets = sheets
         if are_in_rows:
-            own_sheets = [
-                sheet._replace(table=sheet.table.keep(rows[region]))
-                for sheet, rows in zip(sheets, by_name, strict=True)
-                if region in rows
-            ]
+            own_sheets = _sheets_of(region, sheets, by_name)
         elif not any(w.squash(region) in w.squash(x) for x in sheets[0].table.headers):
             continue
         own = reading.fork(region=region, **shared)
@@ -121,6 +119,69 @@ def read_regions(
         new = [text for text in dict.fromkeys(own.warnings) if text not in whole_reading.warnings]
         warnings += [f"{setting}, for {region}: {text}" for text in new]
     return whole, found, warnings
+
+
+def read_every_region(
+    source: Source, setting: str, what: str, before: date | None, region: str | None, most: int
+) -> tuple[pd.DataFrame, str | None]:
+    """The counts of the wanted region, and of those beside it in its column. Nothing is logged.
+
+    Args:
+        source, setting, what, before, region: As in `read_reports`.
+        most: How many to read. If there are more, they are taken evenly, in the order of names.
+
+    Returns:
+        Counts by [day, region], without any region that cannot be read as the wanted one was; and
+        the wanted one's label. The table is empty, and the label None, if it has no neighbours.
+    """
+    stamp = _stamp_if_large(source)
+    reading, sheets = _dated_sheets(source, setting, before, region, stamp)
+    table = sheets[-1].table
+    column = region_column(table, sheets[-1].taken, reading.region) if reading.region else None
+    if column is None:
+        return pd.DataFrame(), None
+    own = str(table[column][region_rows(table, [column], str(reading.region))][0])
+    labels = sorted({str(label) for label in table[column] if label})
+    if len(labels) > most:
+        labels = sorted({own, *(labels[len(labels) * number // most] for number in range(most))})
+    _days_of(sheets, reading, what, before)
+    shared = {name: x for name, x in reading.guessed.items() if name in _SHARED_CHOICES}
+    read = _read_alike if stamp else _read_alike.__wrapped__
+    anywhere = source.model_copy(update={"region": None})
+    counts = read(anywhere, setting, what, before, tuple(labels), tuple(shared.items()), stamp)
+    return (counts.copy(), own) if own in counts else (pd.DataFrame(), None)
+
+
+@functools.lru_cache(maxsize=64)
+def _read_alike(
+    source: Source,
+    setting: str,
+    what: str,
+    before: date | None,
+    regions: tuple,
+    choices: tuple,
+    stamp: tuple,
+) -> pd.DataFrame:
+    reading, sheets = _dated_sheets(source, setting, before, None, stamp)
+    by_name = [rows_by_name(sheet.table, sheet.taken, regions) for sheet in sheets]
+    found = {}
+    for region in regions:
+        if own_sheets := _sheets_of(region, sheets, by_name):
+            with suppress(InputError):
+                own = reading.fork(region=region, **dict(choices))
+                found[region] = _days_of(own_sheets, own, what, before)
+    return pd.DataFrame({region: days["count"] for region, days in found.items()})
+
+
+def _sheets_of(
+    region: str, sheets: list["_Sheet"], by_name: list[dict[str, np.ndarray]]
+) -> list["_Sheet"]:
+    """The sheets that have a region, with its rows alone. `by_name` is from `rows_by_name`."""
+    return [
+        sheet._replace(table=sheet.table.keep(rows[region]))
+        for sheet, rows in zip(sheets, by_name, strict=True)
+        if region in rows
+    ]
 
 
 class _Sheet(NamedTuple):
@@ -162,6 +223,15 @@ def _dated_sheets(
     source: Source, setting: str, before: date | None, region: str | None, stamp: tuple
 ) -> tuple[Reading, list[_Sheet]]:
     """A new reading of the source, and its tables. A large one is parsed once for all dates."""
+    is_text = all(path.name.endswith((".csv", ".csv.gz")) for path in source.path)
+    wanted = source.region or region
+    # A region can decide which sheet is read, or the encoding. Otherwise all share one parsing.
+    if stamp and is_text and wanted and wanted.isascii():
+        with suppress(InputError):
+            anywhere = source.model_copy(update={"region": None})
+            reading, sheets = _of_any_region(anywhere, setting, before, stamp)
+            reading = replace(reading.fork(region=source.region), fallback_region=region)
+            return reading, [x._replace(table=replace(x.table, reading=reading)) for x in sheets]
     parse = _parsed if stamp else _parsed.__wrapped__
     first, wholes, picked = parse(source, setting, region, stamp)
     reading = first.fork()
@@ -176,6 +246,13 @@ def _dated_sheets(
             table.guess_role("date", key)
         sheets.append(_Sheet(table, key, snapshots, last_date(table, key, whole, before)))
     return reading, sheets
+
+
+@functools.lru_cache(maxsize=16)
+def _of_any_region(
+    source: Source, setting: str, before: date | None, stamp: tuple
+) -> tuple[Reading, list[_Sheet]]:
+    return _dated_sheets(source, setting, before, None, stamp)
 
 
 def _days_of(

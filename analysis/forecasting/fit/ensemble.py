@@ -22,6 +22,7 @@ from analysis.forecasting.fit.renewal import Posterior, Transmission
 from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.response import Response
 from analysis.forecasting.fit.start import Start
+from analysis.forecasting.fit.unchanged import statistical_weight, with_paths
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.options import read_date
 from analysis.observed import reporting
@@ -34,6 +35,7 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
 
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
 _MOST_TRIAL_MEMBERS = 32
+_LEAST_PATH_MEMBERS = 12  # assumed: each is set beside its own path, so few are enough
 _HEAVY_SHARE = 0.02  # of a sample's agents: those infected in about three weeks
 _DESCRIBED_MEMBERS = 20  # enough for a rough interval on today's state
 _GENERATION_DAYS = 30
@@ -131,6 +133,9 @@ def fit_replay(replay: Replay) -> Ensemble:
     own_r = start.own_r * _unexplained_trend(start, trial)
     history = _posterior(replay, start.response, start.generation, own_r, detected)
     start, recipe = replace(start, own_r=own_r, history=history), replay.members_recipe(detected)
+    weight = statistical_weight(replay, start, detected)
+    if weight and replay.outlook is not None:
+        start = with_paths(replay, recipe, start, replay.outlook, weight, _path_trial)
     # Risks interact, as the dead are among the admitted, so a second round corrects the first.
     # A forecast needs none: it matches its own members to the reports.
     for _ in range(1 if replay.forecasting or len(replay.known.series) == 1 else 2):
@@ -222,8 +227,12 @@ def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
     return np.exp(level + slope * np.maximum((np.arange(days) - days + 7 * weeks - 3) / 7, -0.5))
 
 
-def _trial(recipe: Recipe, start: Start, least: int) -> Members:
-    """Members' pasts alone."""
+def _path_trial(recipe: Recipe, start: Start, days_ahead: int) -> Members:
+    return _trial(recipe, start, _LEAST_PATH_MEMBERS, days_ahead)
+
+
+def _trial(recipe: Recipe, start: Start, least: int, days_ahead: int = 0) -> Members:
+    """Simulate at least so many members, or enough to have many infections among them."""
     infections = (np.exp(start.history.log_cases) / start.detected)[-start.first_day :].sum()
     if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
         at_full_weight = infections * recipe.agent_count / recipe.population_size
@@ -231,7 +240,7 @@ def _trial(recipe: Recipe, start: Start, least: int) -> Members:
     wanted = _TRIAL_INFECTIONS / infections
     pairs = round(np.clip(wanted, least, _MOST_TRIAL_MEMBERS) / 2)
     seeds = [(2 * pair, antithetic) for pair in range(pairs) for antithetic in (False, True)]
-    return Members(start, [run_members(recipe, start, seeds, 0)])
+    return Members(start, [run_members(recipe, start, seeds, days_ahead)])
 
 
 def _with_agents_figures(start: Start, trial: Members, scenario: Scenario) -> Start:

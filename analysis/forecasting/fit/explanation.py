@@ -14,6 +14,7 @@ from analysis.forecasting.fit.outcomes import Matched
 from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.response import REACTION
 from analysis.forecasting.fit.start import Start
+from analysis.forecasting.fit.unchanged import unforeseen
 from analysis.observed import in_force, reporting
 from analysis.observed.series import BEDS, LEADS
 
@@ -145,6 +146,7 @@ def fitted(replay: Replay, start: Start, members: Members) -> list[str]:
         f"to {counts.index[-1].date()}, and the contact factor that gives them.",
         *(f"The last weeks' {name} inform their growth too." for name in others),
         *_state(replay, members),
+        *_future(replay, start),
         *start.also_fitted,
     ]
     if start.response.priors:
@@ -160,6 +162,23 @@ def fitted(replay: Replay, start: Start, members: Members) -> list[str]:
     for name, (scale, _) in start.scales.items():
         sentences.append(f"{_RISKS[name]} is {scale:.2g} times the scenario's.")
     return sentences
+
+
+def _future(replay: Replay, start: Start) -> list[str]:
+    if replay.outlook is None or start.paths is None:
+        return ["The future is the agents' own, as no trend has foreseen this outbreak as well."]
+    sentence = (
+        f"If nothing changes, the {replay.known.lead} follow a statistical forecast up to "
+        f"{replay.week_ends[-1].date()}."
+    )
+    if start.paths.weight < 1:
+        sentence += (
+            f" The agents' own future has {1 - start.paths.weight:.0%} of the weight, as they have "
+            "foreseen this outbreak well."
+        )
+    if on_top := unforeseen(replay):
+        sentence += f" The agents add the effect of {' and of '.join(on_top)}."
+    return [sentence, replay.outlook.account(replay.known.lead)]
 
 
 def _state(replay: Replay, members: Members) -> list[str]:

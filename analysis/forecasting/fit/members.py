@@ -49,6 +49,7 @@ def run_members(
                 "active": active,
                 "contact_factor": member.contact_factor,
                 "detection": member.detection,
+                "path": member.path,
             }
         )
         sums["symptomatic"] = sums["symptomatic"] + courses["people"] @ courses["symptomatic"]

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from analysis.execution import Recipe
 from analysis.forecasting.fit import icu_shares
 from analysis.forecasting.fit.lead import Link
 from analysis.forecasting.fit.renewal import Alongside
+from analysis.forecasting.statistical.outlook import Outlook, outlook
 from analysis.observed import reporting
 from analysis.observed.in_force import timeline_of
 from analysis.observed.known import Known
@@ -29,6 +31,7 @@ log = logging.getLogger(__name__)
 _LONGEST_REPLAY_DAYS = 364
 _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather in homes and schools
 _LEAST_HISTORY_DAYS = 112
+_PATH_WEEKS = 5  # the one that holds the date, and the four that hubs ask for
 _UNSEEN_DAYS, _UNDER_WAY_CASES = 14, 20  # a first week with more cases is not the outbreak's first
 _AGENTS_INFECTED_DAILY = 120  # chance then adds about 7% to a week's count
 _FORECAST_AGENTS = (30_000, 120_000)  # a sample of the most infects that many a day
@@ -50,11 +53,18 @@ class Replay:
     link: Link
     replay_days: int
     agents: int
+    week_ends: pd.DatetimeIndex  # of the weeks that the statistical model forecasts
     severity_factor: float = 1.0  # on the user's, if the counts needed more infections than people
 
     @classmethod
-    def of(cls, recipe: Recipe, known: Known, forecasting: bool) -> Self:
-        """Forecasts replay only the last weeks, among a sample of a large place."""
+    def of(
+        cls, recipe: Recipe, known: Known, forecasting: bool, first_end: pd.Timestamp | None = None
+    ) -> Self:
+        """Forecasts replay only the last weeks, among a sample of a large place.
+
+        Args:
+            first_end: The last day of the week that holds the date. Unset, as the counts suggest.
+        """
         lead, cases, raised = known.lead, known.bridged.to_numpy(), 1.0
         if lead != "cases" and (forecasting or lead == "admissions"):
             recipe = _changed(recipe, {"care.enabled": True})
@@ -82,7 +92,13 @@ class Replay:
         if forecasting:
             agents = _forecast_agents(recipe, daily_infections=cases[-7:].mean() / share)
         replay = min(replay, unseen + len(counts))
-        return cls(recipe, known, forecasting, counts, unseen, link, replay, agents, raised)
+        ends = pd.date_range(first_end or known.first_week_end, periods=_PATH_WEEKS, freq="7D")
+        return cls(recipe, known, forecasting, counts, unseen, link, replay, agents, ends, raised)
+
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        """The statistical forecast of the lead series, unless too few recent days are known."""
+        return outlook(self.recipe.scenario, self.known, self.known.lead, self.week_ends)
 
     @property
     def delay_days(self) -> int:

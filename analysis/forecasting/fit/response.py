@@ -6,7 +6,7 @@ the fitted contact says which is the likelier: in a first wave it is close to th
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -26,6 +26,7 @@ REACTION, EVERY_STRENGTH = "behaviour.reaction", "levers.strength"
 _NORMALS = np.linspace(-4, 4, 33)
 _INFORMED_SD = 0.9  # of a parameter's posterior, over its prior's
 _DRAWS = 2000
+_TREND_MEMORY_DAYS = 7  # assumed: the mean age of the growth that the statistical forecast goes by
 
 
 class _Wave(NamedTuple):
@@ -112,6 +113,19 @@ class Response:
         ordered = np.minimum(effects.get("distancing", 0.0), 1)
         effects["distancing"] = with_order(unasked, ordered, self.behaviour.overlap)
         return self.effects.share_left(effects)
+
+    def ordered_share(self, normals: np.ndarray) -> np.ndarray:
+        """The part of `multiplier` that is due to the levels."""
+        return self.multiplier(normals) / replace(self, levels={}).multiplier(normals)
+
+    def unseen_effect(self, normals: np.ndarray) -> float:
+        """The factor on transmission from recent changes of levels that no trend shows yet."""
+        latest = {name: np.full(len(x), x[-1]) for name, x in self.levels.items()}
+        changes = np.log(
+            replace(self, levels=latest).multiplier(normals) / self.multiplier(normals)
+        )
+        weights = np.exp(-np.arange(len(changes))[::-1] / _TREND_MEMORY_DAYS)
+        return float(np.exp(np.average(changes, weights=weights)))
 
     def informed(self, posterior: Posterior) -> list[str]:
         """The keys that the counts themselves narrow, or move by half their spread."""

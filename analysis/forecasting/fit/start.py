@@ -8,9 +8,11 @@ import numpy as np
 
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.timeline import Timeline
 from abm_covid.support.internals import components_of, residents_of
 from analysis.forecasting.fit import future_contact
 from analysis.forecasting.fit.lead import DETECTION, visibility
+from analysis.forecasting.fit.paths import Paths, then_fading
 from analysis.forecasting.fit.renewal import Draw, Posterior, infection_pressure
 from analysis.forecasting.fit.response import Response
 from analysis.observed.in_force import past_of
@@ -31,12 +33,14 @@ class Member(NamedTuple):
         infections: On each day of the history.
         predicted: Those that the renewal equation expects of them, at a contact factor of 1.
         detection: Its detected share of infections, over the scenario's.
+        path: The infections in each week of its path from the statistical forecast.
     """
 
     infections: np.ndarray
     predicted: np.ndarray
     contact_factor: float
     detection: float
+    path: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,9 @@ class Start:
         scales: The fitted factor on each risk: its median, and the SD of its logarithm.
         shared_normals: If set, all members have the parameters that these give.
         also_fitted: Sentences on the settings that were fitted in the members' scenario.
+        paths: Those that members follow if nothing changes. Unset, contact just wanders.
+        measures_seen: If set, members have these measures alone, and go on as the counts' trend
+            does, even if it has yet to show the last of them.
     """
 
     start_date: date
@@ -74,6 +81,8 @@ class Start:
     shared_normals: np.ndarray | None = None
     also_fitted: list[str] = field(default_factory=list)
     lead: str = "cases"
+    paths: Paths | None = None
+    measures_seen: Timeline | None = None
 
     def __call__(self, model: "EpidemicModel", seed: int) -> None:
         """Reset the model, and bring it to the morning of `as_of`."""
@@ -104,13 +113,15 @@ class Start:
 
         past, risks = normals(self.history.size), normals(len(_RISKS))
         future = normals(len(future_contact.PARTS), _FUTURE_DAYS)
+        ranks = normals(len(self.paths.logs) if self.paths else 0)
         if self.shared_normals is not None:
             past[: len(self.shared_normals)] = self.shared_normals
         drawn = self.history.draw(past)
         model.reset(seed + antithetic)
         if changes := self._settings(drawn) | _drawn_detection(model.config, seed + antithetic):
             model.change(changes)
-        components_of(model).levers.follow(past_of(model.config))
+        measures = past_of(model.config) if self.measures_seen is None else self.measures_seen
+        components_of(model).levers.follow(measures)
         share = visibility(model.config, self.lead, self.symptomatic_share)
         detection = max(share / self.nominal_detection, 1e-3)
         missed = detection if self.lead == "cases" else 1  # severity has scaled the risks already
@@ -125,12 +136,27 @@ class Start:
         lived = np.pad(model.steering.incidence(), (-self.first_day, 0))
         predicted = self._potential(lived, drawn)
         anchor, power = _anchor(predicted, model.steering.potential(), lived), 1 / self.elasticity
-        model.steering.set_factors(anchor * future_contact.future(drawn.contact, future) ** power)
+        factors, path = self._future(drawn, future, ranks)
+        model.steering.set_factors(anchor * factors)
         model.run_days((self.as_of - model.date).days)
         model.steering.trigger()
-        return Member(
-            infections, predicted, anchor * np.exp(drawn.contact.sum()) ** power, detection
-        )
+        contact_factor = anchor * np.exp(drawn.contact.sum()) ** power
+        path_infections = path / min(self.detected[-1] * detection, 1)
+        return Member(infections, predicted, contact_factor, detection, path_infections)
+
+    def _future(
+        self, drawn: Draw, shocks: np.ndarray, ranks: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The contact factor on each coming day, and the weekly counts that it aims at."""
+        logs = np.log(future_contact.future(drawn.contact, shocks))
+        if self.paths is None:
+            return np.exp(logs / self.elasticity), np.zeros(0)
+        path = self.paths.draw(ranks)
+        changes = self.paths.changes_in_r(path, drawn.expected, self.generation)
+        if self.measures_seen is None:
+            changes += self.elasticity * np.log(self.response.unseen_effect(drawn.parameters))
+        logs += self.paths.weight * (then_fading(drawn.contact.sum() + changes, logs) - logs)
+        return np.exp(logs / self.elasticity), path
 
     def _potential(self, lived: np.ndarray, drawn: Draw) -> np.ndarray:
         """What the renewal equation expects of `model.steering.potential()` after such a past."""

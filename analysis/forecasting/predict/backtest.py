@@ -43,8 +43,7 @@ def beside_baselines(
 
 def usual_week_end(known: Known) -> str:
     """The weekday on which the lead series' own weeks end, or else Saturday, as at the hubs."""
-    own = reporting.own_week_end(known.series[known.lead])
-    return "saturday" if own is None else hub.WEEKDAYS[own]
+    return hub.WEEKDAYS[known.first_week_end.weekday()]
 
 
 def observed_weeks(

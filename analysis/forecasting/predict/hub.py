@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from abm_covid.errors import InputError
+from analysis.forecasting.statistical.outlook import LEVELS as LEVELS
 from analysis.observed import reporting
 from analysis.observed.series import BEDS
 
-LEVELS = np.array([0.01, 0.025, *(np.arange(1, 20) / 20), 0.975, 0.99])
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 KEY = ["reference_date", "target", "horizon", "target_end_date", "location"]
 

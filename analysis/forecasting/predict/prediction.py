@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.execution import Store, Workers, run_seeds
+from analysis.execution import Recipe, Store, Workers, run_seeds
 from analysis.forecasting.fit import explanation, outcomes
 from analysis.forecasting.fit.ensemble import fit_replay
 from analysis.forecasting.fit.members import Members, run_members, spread
 from analysis.forecasting.fit.replay_scenario import Replay
+from analysis.forecasting.fit.start import Start
+from analysis.forecasting.fit.unchanged import unchanged, unforeseen
 from analysis.forecasting.predict import hub
 from analysis.forecasting.predict.blend import blend
 from analysis.observed.series import BEDS, TARGETS
@@ -42,29 +44,52 @@ def predict(
     recipe, start, days = ensemble.recipe, ensemble.start, (ends[-1].date() - as_of).days + 1
     firsts = run_seeds(seed, "forecast", (runs + 1) // 2)
     seeds = [(first, antithetic) for first in firsts for antithetic in (False, True)][:runs]
-    tasks = {
-        f"members from {first}": (recipe, start, seeds[first : first + _MEMBERS_PER_TASK], days)
-        for first in range(0, runs, _MEMBERS_PER_TASK)
-    }
-    batches = workers.map(run_members, tasks, f"Forecasting from {as_of}", store)
-    members, rng = Members(start, list(batches.values())), np.random.default_rng(seed)
-    quantiles, fitted = {}, explanation.fitted(replay, start, members)
-    for target in TARGETS:
+
+    def run(recipe: Recipe, start: Start, label: str) -> Members:
+        tasks = {
+            f"members from {x}": (recipe, start, seeds[x : x + _MEMBERS_PER_TASK], days)
+            for x in range(0, runs, _MEMBERS_PER_TASK)
+        }
+        return Members(start, list(workers.map(run_members, tasks, label, store).values()))
+
+    members = run(recipe, start, f"Forecasting from {as_of}")
+    quantiles, timing = _quantiles(replay, members, members, ends, seed)
+    if_unchanged = quantiles
+    if unforeseen(replay):
+        others = run(*unchanged(replay, recipe, start), f"Forecasting from {as_of}, with no change")
+        if_unchanged = _quantiles(replay, members, others, ends, seed)[0]
+    fitted = [*explanation.fitted(replay, start, members), *timing]
+    settled = pd.Timestamp(start.start_date) + pd.Timedelta(days=_RT_SETTLING_DAYS)
+    rt = members.rt().loc[:, min(settled, pd.Timestamp(as_of)) :]
+    today = spread(members.today(), "quantity")
+    weight = start.paths.weight if start.paths else 0.0
+    blended, parts, sentences = blend(quantiles, if_unchanged, replay, ends, weight)
+    account = ensemble.account() | {"fitted": [*fitted, *sentences]}
+    return Prediction(blended, parts, today, spread(rt, "date"), account, ensemble.tables)
+
+
+def _quantiles(
+    replay: Replay, members: Members, infected: Members, ends: pd.DatetimeIndex, seed: int
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Each target's quantiles by [week, level], and sentences on how its reports moved it.
+
+    Args:
+        members: They give each outcome's risk and timing.
+        infected: They give the infections.
+    """
+    quantiles, sentences = {}, []
+    for number, target in enumerate(TARGETS):
+        rng = np.random.default_rng([seed, number])
         seen, beds = replay.known.on(target, members.days), target in BEDS
-        drivers, course = members.drivers(target), members.course(target)
-        if target == "cases" == start.lead:
+        drivers, course = infected.drivers(target), members.course(target)
+        if target == "cases" == replay.known.lead:
             matched = outcomes.match_cases(drivers, course, seen)
-        elif target == start.lead:
+        elif target == replay.known.lead:
             matched = outcomes.match(drivers, course, seen, beds, rng, leads_days=[0])
             matched = matched._replace(drift=0.0)  # the contact factor has that already
         else:
             matched = outcomes.match(drivers, course, seen, beds, rng)
-            fitted += explanation.timing(target, matched)
+            sentences += explanation.timing(target, matched)
         draws = outcomes.weekly_draws(matched, seen, members.days.get_indexer(ends), beds, rng)
         quantiles[target] = np.quantile(draws, hub.LEVELS, axis=0, method="inverted_cdf").T
-    settled = pd.Timestamp(start.start_date) + pd.Timedelta(days=_RT_SETTLING_DAYS)
-    rt = members.rt().loc[:, min(settled, pd.Timestamp(as_of)) :]
-    today = spread(members.today(), "quantity")
-    blended, parts, sentences = blend(quantiles, replay, ends)
-    account = ensemble.account() | {"fitted": [*sentences, *fitted]}
-    return Prediction(blended, parts, today, spread(rt, "date"), account, ensemble.tables)
+    return quantiles, sentences

@@ -14,7 +14,6 @@ from abm_covid import InputError, Scenario
 from analysis.forecasting import Ensemble
 from analysis.forecasting.predict import hub
 from analysis.forecasting.predict.submission import Submission
-from analysis.forecasting.predict.trend import local_trend
 from analysis.observed.known import Known
 
 AS_OF, MEDIAN = date(2026, 1, 11), len(hub.LEVELS) // 2
@@ -116,22 +115,6 @@ def test_rt_is_unknown_once_the_outbreak_is_over_and_leaves_out_imports():
     result = analysis.forecast(both, **QUICK)
     assert result.summary["today"]["rt"]["high"] < 0.5
     assert result.summary["forecast"]["cases"][0]["median"] == pytest.approx(161, rel=0.2)
-
-
-def test_the_trend_follows_growth_ignores_an_outlier_and_leans_to_the_season():
-    level = local_trend(series(daily(steady(200))), ENDS).quantiles
-    assert list(level[:, MEDIAN]) == pytest.approx([1400] * 4, rel=0.06)
-    rising = local_trend(series(daily(100 * 1.04 ** np.arange(56))), ENDS).quantiles
-    assert rising[0, MEDIAN] == pytest.approx(np.sum(100 * 1.04 ** np.arange(56, 63)), rel=0.08)
-    spiked = np.repeat([100, 101, 99, 100, 900, 100, 101, 100], 7)
-    assert local_trend(series(daily(spiked)), ENDS).quantiles[3, MEDIAN] == pytest.approx(
-        700, rel=0.1
-    )
-    # Last year, a wave began in the coming weeks.
-    wave = np.repeat(np.tile(np.r_[[300] * 10, [10] * 41, 11], 2), 7)
-    seasonal, plain = (local_trend(series(daily(x)), ENDS) for x in (wave, wave[-280:]))
-    assert (seasonal.seasonality, plain.seasonality) == (1, 0)
-    assert seasonal.quantiles[3, MEDIAN] > 1.8 * plain.quantiles[3, MEDIAN]
 
 
 def test_the_baselines_get_the_known_days_and_weekly_counts_keep_their_own_weeks():

@@ -1,0 +1,129 @@
+"""The world that the statistical forecast describes, and fitting the members to its paths.
+
+Counts cannot foresee a change of measures, a new variant, or what users' classes will do. So the
+members are matched to the forecast in a world without those, and their effects then come on top.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from abm_covid.scenario.levers import BUILT_IN_LEVERS
+from abm_covid.scenario.timeline import Timeline
+from analysis.execution import Recipe
+from analysis.forecasting.fit.members import Members
+from analysis.forecasting.fit.paths import Paths
+from analysis.forecasting.fit.renewal import infection_pressure
+from analysis.forecasting.fit.replay_scenario import Replay
+from analysis.forecasting.fit.start import Start
+from analysis.forecasting.statistical.growth import PERSISTENCE
+from analysis.forecasting.statistical.outlook import LEVELS, Outlook
+from analysis.observed.in_force import timeline_of
+
+# These are assumed.
+_ROUNDS = 3
+_CLOSE_ENOUGH = 0.03  # in the logarithm of a week's infections
+_MOST_OFFSET = 1.5
+_LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
+_FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
+_LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
+_JUDGED_DAYS = 112
+_SETTLING_DAYS = 7  # the first days have no infectors before them
+_PLAUSIBLE_R = (0.2, 6.0)
+_TELLING_DAILY_CASES = 5
+_LEAST_ERROR = 0.04  # in the logarithm of R: smaller errors show only the fit's smoothing
+# The agents' error over the trend's, from which the trend counts, and counts in full. It was 0.2 to
+# 0.5 in simulated first waves, and 0.5 to 1.1 in 22 real outbreaks, which set these.
+_ERROR_RATIOS = (0.5, 0.7)
+_NO_MEASURES = {
+    "levers.past": None,
+    "levers.held": None,
+    "levers.maximum": None,
+    "levers.decided": ["distancing"],
+    "interventions.schedule": None,
+    "new_variant.wait_days": None,
+}
+
+
+def unforeseen(replay: Replay) -> list[str]:
+    """In words, whatever the agents know of and the counts cannot show yet."""
+    recipe, found = replay.recipe, []
+    seen_by = (replay.infection_dates[-1].date() - timedelta(_FULLY_SEEN_DAYS)).toordinal()
+    if any(entry.since > seen_by for entry in timeline_of(recipe.scenario)):
+        found.append("recent and announced changes of measures")
+    if recipe.scenario.new_variant.wait_days is not None:
+        found.append("the new variant")
+    if recipe.person_class or recipe.plugins:
+        found.append("your classes")
+    return found
+
+
+def unchanged(replay: Replay, recipe: Recipe, start: Start) -> tuple[Recipe, Start]:
+    """The members' recipe and start, without anything `unforeseen`."""
+    last_day = replay.infection_dates[-1].date().toordinal()
+    so_far = Timeline(
+        entry
+        for entry in timeline_of(recipe.scenario)
+        if entry.since <= last_day and entry.lever in BUILT_IN_LEVERS
+    )
+    return Recipe(recipe.scenario)._from_today(_NO_MEASURES), replace(start, measures_seen=so_far)
+
+
+def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
+    """The statistical forecast's weight in the future, from 0 to 1. The rest is the agents' own.
+
+    It is 1 unless the agents have foreseen this outbreak's R far better. They expect contact to
+    stay as it is, and the statistical model expects growth to fade. Both are told of measures.
+
+    Args:
+        detected: The share of infections that become cases.
+    """
+    cases = np.exp(start.history.log_cases)
+    pressure = infection_pressure(cases, start.generation).clip(1e-9)
+    log_r = np.log(((cases - replay.imported(detected)) / pressure).clip(*_PLAUSIBLE_R))
+    parameters = start.history.likeliest_parameters
+    explained = start.elasticity * np.log(start.own_r * start.response.multiplier(parameters))
+    ordered = start.elasticity * np.log(start.response.ordered_share(parameters))
+    first = max(_SETTLING_DAYS, replay.unseen_days)
+    now = np.arange(first, len(cases) - _LEAD_DAYS)[-_JUDGED_DAYS:]
+    if len(now) < _LEAD_DAYS:  # too few to judge by. A new outbreak has no trend yet to fade
+        return float(replay.unseen_days > 0)
+    then = now + _LEAD_DAYS
+    agents = log_r[now] + explained[then] - explained[now]
+    trend = log_r[now] * PERSISTENCE ** (_LEAD_DAYS / 7) + ordered[then] - ordered[now]
+    telling = cases[now] / (cases[now] + _TELLING_DAILY_CASES)
+    errors = [np.average((x - log_r[then]) ** 2, weights=telling) for x in (agents, trend)]
+    agents_error, trend_error = np.sqrt(np.add(errors, _LEAST_ERROR**2))
+    return float(np.interp(agents_error / trend_error, _ERROR_RATIOS, (0, 1)))
+
+
+def with_paths(
+    replay: Replay,
+    recipe: Recipe,
+    start: Start,
+    outlook: Outlook,
+    weight: float,
+    try_members: Callable[[Recipe, Start, int], Members],
+) -> Start:
+    """A start whose members follow the leading series' `outlook`, if nothing changes.
+
+    Args:
+        weight: From `statistical_weight`.
+        try_members: Runs some members of a recipe and a start, so many days past its date.
+    """
+    last_days = (replay.week_ends - replay.known.bridged.index[-1]).days.to_numpy()
+    ahead = last_days >= _LEAST_DAYS_AHEAD
+    paths = Paths(last_days[ahead], LEVELS, outlook.logs[ahead], np.zeros(ahead.sum()))
+    plain, held = unchanged(replay, recipe, start)
+    ends = len(start.history) + paths.last_days
+    days = (replay.week_ends[-1].date() - start.as_of).days + 1 - replay.delay_days
+    for _ in range(_ROUNDS):
+        members = try_members(plain, replace(held, paths=paths), max(days, 0))
+        weekly = np.column_stack([members.infections[:, end - 7 : end].sum(axis=1) for end in ends])
+        misses = np.median(np.log((members.each["path"] + 1) / (weekly + 1)), axis=0)
+        paths = replace(paths, offsets=(paths.offsets + misses).clip(-_MOST_OFFSET, _MOST_OFFSET))
+        if np.abs(misses).max() < _CLOSE_ENOUGH:
+            break
+    return replace(start, paths=replace(paths, weight=weight))

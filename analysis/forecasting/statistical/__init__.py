@@ -1,0 +1,1 @@
+"""The statistical forecast: what the counts alone say will come, if nothing changes."""
