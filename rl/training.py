@@ -28,8 +28,10 @@ from rl.tuning import teachers, tune_rule
 
 __all__ = ["Training", "train"]
 
-# In `city`, with rules that were level, networks from the ladder lost 1% to 2% more.
-_LADDER_HANDICAP = 0.02
+# On a rule's loss, when a teacher is chosen. With rules that were level, networks from a ladder lost
+# 1% to 2% more than from a schedule in `city`, and from a schedule 5% more than from a rule by
+# district in `region`.
+_HANDICAPS = {"local": 0.0, "schedule": 0.03, "ladder": 0.05}
 
 
 class Training(NamedTuple):
@@ -209,14 +211,14 @@ def _from_a_rule(
 
 
 def _teacher(runner: EpisodeRunner, rules: Mapping[str, Rule], episodes: int) -> str:
-    """The kind of rule to begin from: the best, or the schedule if a ladder is hardly better.
+    """The kind of rule to begin from: the best, allowing for how well a network improves on each.
 
-    A network learns to follow the counts more readily than it unlearns a ladder's sharp steps.
+    It learns to follow the counts more readily than it unlearns a ladder's sharp steps, and it is
+    slow to find by itself that districts should differ.
     """
     seeds = runner.validation_seeds[: validation_runs(episodes, runner.ceiling, *runner.noise)]
-    ranks = dict(zip(rules, runner.ranks(list(rules.values()), seeds), strict=True))
-    excess, loss = ranks["ladder"]
-    ranks["ladder"] = (excess, loss + _LADDER_HANDICAP * abs(loss))
+    found = zip(rules, runner.ranks(list(rules.values()), seeds), strict=True)
+    ranks = {kind: (excess, loss + _HANDICAPS[kind] * abs(loss)) for kind, (excess, loss) in found}
     return min(ranks, key=ranks.__getitem__)
 
 

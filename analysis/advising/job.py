@@ -35,6 +35,7 @@ from analysis.forecasting.from_today import JobInputs, starting_point
 from analysis.framework import options
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
+from analysis.framework.loading import earlier_result
 from analysis.framework.work import Work, running
 from analysis.observed.in_force import InForce, checked, held_districts, is_declared, with_levels
 from analysis.observed.known import Known, day_after_last
@@ -76,6 +77,9 @@ Week = Annotated[
     int | None,
     options.count("Weeks decided so far. [default: since the policy's start]", 10_000, least=0),
 ]
+Previous = Annotated[
+    Any, options.Option("An earlier advice's folder, to show how the advice has changed.", "DIR")
+]
 Population = Annotated[
     int | None, options.count("People in your place. [default: the scenario's]", 10**10)
 ]
@@ -98,6 +102,7 @@ def advise(
     week: Week = None,
     population: Population = None,
     observation: user_policies.OwnObservation = None,
+    previous: Previous = None,
     **common: Unpack[Common],
 ) -> Advice:
     """Give next week's levels, from the real counts so far.
@@ -116,6 +121,7 @@ def advise(
     --set also says how to read the file, as in counts.sheet=Weekly.
     """
     adviser = read_adviser(policy, use, wtp)
+    earlier = {} if previous is None else {"previous": _advice_of(previous)}
     settings = parse_assignments(common.get("set") or ())
     source = _source(counts, settings)
     if source and holds_weekly_counts(source, _SETTING):
@@ -131,7 +137,7 @@ def advise(
                 else "--person-class and --plugin go with --scenario."
             )
         recipe = read_recipe(scenario, common | {"set": settings}) if scenario else None
-        return _on_weeks(adviser, source, recipe, population, common)
+        return _on_weeks(adviser, source, recipe, population, earlier, common)
 
     if source is None and scenario is None:
         raise InputError("Give the counts so far, or a --scenario that has observed.* files.")
@@ -169,12 +175,22 @@ def advise(
             "they have changed since, give --in-force."
         )
     understood = understood if week == counted else f"This is week {week + 1}."
-    details = {"understood": understood, "caveats": caveats}
+    details = {"understood": understood, "caveats": caveats, **earlier}
     return _on_dates(adviser, recipe, known, week, levels, details, common)
 
 
+def _advice_of(previous: Any) -> dict[str, Any]:
+    found = earlier_result(previous, "advise").summary
+    return {key: found[key] for key in ("as_of", "week", "levels") if key in found}
+
+
 def _on_weeks(
-    adviser: Adviser, source: Source, recipe: Recipe | None, population: int | None, common: Common
+    adviser: Adviser,
+    source: Source,
+    recipe: Recipe | None,
+    population: int | None,
+    details: dict[str, Any],
+    common: Common,
 ) -> Advice:
     if adviser.reads_districts:
         raise InputError(NEEDS_CASES)
@@ -197,7 +213,9 @@ def _on_weeks(
     settings = _settings(adviser, population) | {"counts": table.to_numpy()}
     with running("advise", recipe, settings, common) as work:
         work.keep(**tables)
-        return _finish(work, adviser, understood=understood, caveats=caveats, warnings=warnings)
+        return _finish(
+            work, adviser, **details, understood=understood, caveats=caveats, warnings=warnings
+        )
 
 
 def _on_dates(

@@ -11,6 +11,8 @@ from analysis.framework.display import DisplayTable
 from analysis.framework.result import Figures, Result
 from analysis.report.changes import EASING, advice_summary, changes
 
+_MOVES = {"keep": "the same", "tighten": "stricter", "ease": "milder", "lift": "milder"}
+
 
 class Advice(Result):
     """Next week's levels, and the table `history`: what the policy saw, and what it chose.
@@ -49,7 +51,7 @@ class Advice(Result):
     def _show(self) -> list[DisplayTable]:
         found = self.summary
         several = list(found["levels"]) != ["distancing"]
-        when = f"the week from {found['as_of']}" if "as_of" in found else f"week {found['week']}"
+        when = _when(found)
         title = f"Level for {when}: {found['level']:.2f}"
         if several:
             listed = ", ".join(f"{name} {level:.2f}" for name, level in found["levels"].items())
@@ -69,9 +71,21 @@ class Advice(Result):
         return [
             DisplayTable(title, notes=advice),
             *self._by_district(),
+            *self._since_previous(),
             DisplayTable("", columns, rows, notes),
             *from_today.account_of(self._details),
         ]
+
+    def _since_previous(self) -> list[DisplayTable]:
+        if (previous := self.summary.get("previous")) is None:
+            return []
+        levels = self.summary["levels"]
+        rows = [
+            [change.lever, f"{change.before:.2f}", f"{change.level:.2f}", _MOVES[change.action]]
+            for change in changes(levels, previous["levels"], levels)
+        ]
+        title = f"Beside the advice for {_when(previous)}:"
+        return [DisplayTable(title, ["lever", "then", "now", "the advice is"], rows)]
 
     def _by_district(self) -> list[DisplayTable]:
         if (table := self.tables.get("districts")) is None:
@@ -95,6 +109,10 @@ class Advice(Result):
         if "cases" in self.tables:
             return {"advice": lambda: advised_today(self.tables["cases"], self.summary["levels"])}
         return {"advice": lambda: advised(self.tables["history"])}
+
+
+def _when(advice: Mapping[str, Any]) -> str:
+    return f"the week from {advice['as_of']}" if "as_of" in advice else f"week {advice['week']}"
 
 
 def cautions(found: Mapping[str, Any]) -> list[str]:

@@ -16,7 +16,8 @@ from analysis.forecasting.predict import backtest, scores
 from analysis.forecasting.predict import hub as hubverse
 from analysis.forecasting.predict.backtest import OURS
 from analysis.forecasting.predict.prediction import predict
-from analysis.forecasting.predict.submission import Submission
+from analysis.forecasting.predict.previous import beside, read_previous, shown
+from analysis.forecasting.predict.submission import Submission, week_end_at
 from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
@@ -40,7 +41,7 @@ Weeks = Annotated[int, options.count("Weeks to forecast. The first holds the dat
 WeekEnds = Annotated[
     str,
     options.Option(
-        "The day on which weeks end. [default: a weekly file's own, or saturday]",
+        "The day on which weeks end. [default: a hub's or a weekly file's own, or saturday]",
         "WEEKDAY",
         read=lambda day: str(day).lower(),
     ),
@@ -53,6 +54,9 @@ Every = Annotated[
 ]
 Members = Annotated[int, options.count("Members of the ensemble.", 10_000, least=10)]
 
+Previous = Annotated[
+    Any, options.Option("An earlier forecast's folder, to show beside what came.", "DIR")
+]
 Hub = Annotated[
     Any, options.Option("Also write a submission, by this hub's rules.", "TASKS.json", read=Path)
 ]
@@ -76,6 +80,7 @@ class Forecast(Result):
         targets = self.tables["forecast"]["target"].unique()
         today = self.tables["today"].set_index("quantity")[list(_SHOWN_LEVELS)]
         scores = self.tables.get("scores")
+        previous = self.tables.get("previous")
         return {
             **self._heading,
             "today": today.to_dict("index"),
@@ -83,12 +88,14 @@ class Forecast(Result):
                 name: weeks.loc[name].reset_index().to_dict("records") for name in targets
             },
             "scores": [] if scores is None else scores.to_dict("records"),
+            **({} if previous is None else {"previous": previous.to_dict("records")}),
             **self._details["outbreak"],
         }
 
     def _show(self) -> list[DisplayTable]:
         scores = [self._scores()] if self.summary["scores"] else []
-        return [self._weeks(), self._today(), *scores, *account_of(self._details)]
+        previous = [shown(self.tables["previous"])] if "previous" in self.tables else []
+        return [self._weeks(), self._today(), *previous, *scores, *account_of(self._details)]
 
     def _weeks(self) -> DisplayTable:
         found = self.summary
@@ -126,11 +133,13 @@ class Forecast(Result):
 
         super()._write_views(folder)
         tables = {"weeks": self._weeks(), "today": self._today(), "scores": self._scores()}
+        if "previous" in self.tables:
+            tables["previous"] = shown(self.tables["previous"])
         warnings = [*self._manifest.get("warnings", []), *self.summary["warnings"]]
         lead = next((x for x in LEADS if x in set(self.tables["observed"]["target"])), "cases")
-        shown = self.summary | {"lead": lead, "warnings": list(dict.fromkeys(warnings))}
-        shown["effects"] = self.tables.get("lever_effects")
-        write_page(folder, "forecast.html", shown, tables, list(self._figures()))
+        values = self.summary | {"lead": lead, "warnings": list(dict.fromkeys(warnings))}
+        values["effects"] = self.tables.get("lever_effects")
+        write_page(folder, "forecast.html", values, tables, list(self._figures()))
 
 
 @job
@@ -148,6 +157,7 @@ def forecast(
     hub: Hub = None,
     location: Location = None,
     model: Model = None,
+    previous: Previous = None,
     **common: Unpack[Common],
 ) -> Forecast:
     """Forecast cases, deaths, admissions and beds from the counts so far.
@@ -168,7 +178,7 @@ def forecast(
     recipe = checked(recipe, today)
     knowns = known_on(given, dates)
     if week_ends is _SATURDAY:
-        week_ends = backtest.usual_week_end(knowns[0])
+        week_ends = (hub and week_end_at(hub.expanduser())) or backtest.usual_week_end(knowns[0])
     ends = {day: hubverse.week_ends(day, weeks, week_ends) for day in dates}
     replays = [
         Replay.of(recipe if day == today else as_known_on(day, recipe), known, True, ends[day][0])
@@ -176,14 +186,18 @@ def forecast(
     ]
     submission = None
     if hub and location and model:
-        series = [name for name in LEADS if name in replays[0].known.series]
-        submission = Submission.plan(hub.expanduser(), location, model, series, ends[today])
+        submission = Submission.plan(
+            hub.expanduser(), location, model, given, knowns[0], ends[today]
+        )
     # A forecast advises nothing, so it needs no notice if the measures are not declared.
     levels = levels_on(today, recipe.scenario) if is_declared(given) else None
     place = region_of(given) or given.name
+    earlier = None if previous is None else read_previous(previous, today, ends[today][0], place)
     settings = {"as_of": str(today), "weeks": weeks, "week_ends": week_ends, "back_test": back_test}
     settings |= {"every": every or 1, "runs": runs, "seed": seed}
     settings |= {"submission": submission.file_name, "location": location} if submission else {}
+    if earlier is not None:
+        settings["previous"] = str(earlier["reference_date"].iloc[0])[:10]
     with running("forecast", recipe, settings, common) as work:
         seconds = duration.seconds_for_forecasts(len(dates), runs)
         duration.warn_if_long(None, seconds, work.workers.count, "--runs")
@@ -192,7 +206,10 @@ def forecast(
             for day, replay in zip(dates, replays, strict=True)
         ]
         observed = backtest.observed_weeks(given, replays[0].known, ends[today][-1], place)
-        work.keep(forecast=hubverse.table(made[0].quantiles, today, ends[today], place))
+        table = hubverse.table(made[0].quantiles, today, ends[today], place)
+        work.keep(forecast=table)
+        if earlier is not None and len(compared := beside(earlier, table, observed)):
+            work.keep(previous=compared)
         work.keep(today=made[0].today, rt=made[0].rt, observed=observed)
         work.keep(**made[0].tables)
         if submission:

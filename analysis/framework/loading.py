@@ -2,7 +2,9 @@
 
 import importlib
 import inspect
+import os
 from pathlib import Path
+from typing import Any
 
 from abm_covid.errors import InputError
 from analysis.execution import read_manifest
@@ -27,4 +29,14 @@ def load(folder: str | Path) -> Result:
         raise
     except (LookupError, AttributeError, TypeError, ValueError) as error:
         raise damaged(folder, f"{type(error).__name__}: {error}") from error
+    return result
+
+
+def earlier_result(given: Any, command: str) -> Result:
+    """What --previous names: a result of this command, or its folder."""
+    if not isinstance(given, Result | str | os.PathLike):
+        raise InputError(f"--previous takes an earlier result of `{command}`, or its folder.")
+    result = given if isinstance(given, Result) else load(Path(given))
+    if (theirs := result._manifest["command"]) != command:
+        raise InputError(f"--previous is a result of `{theirs}`. Give one of `{command}`.")
     return result

@@ -45,8 +45,12 @@ class Known:
     imported: pd.Series | None = None
 
     @classmethod
-    def read(cls, scenario: Scenario, as_of: date) -> Self:
-        """The scenario's `observed` files, up to the day before `as_of`."""
+    def read(cls, scenario: Scenario, as_of: date, least_events: int = _LEAST_EVENTS) -> Self:
+        """The scenario's `observed` files, up to the day before `as_of`.
+
+        Args:
+            least_events: Of the lead series. A forecast needs none, as it advises nothing.
+        """
         series, tables, lead = {}, {}, lead_of(scenario)
         notes: list[str] = []
         for target in TARGETS:
@@ -55,7 +59,7 @@ class Known:
                 continue
             tables[target], counts = table, trimmed(table["count"])
             if target == lead:
-                _require_enough(counts, lead, as_of)
+                _require_enough(counts, lead, as_of, least_events)
             last = counts.index[-1].date()
             if (as_of - last).days - 1 > _MOST_DAYS_STALE["others"]:
                 notes.append(f"observed.{target} ends on {last}, too early to be used.")
@@ -65,7 +69,7 @@ class Known:
                 counts, changes = completed(scenario, target, table, as_of)
                 notes += changes
             if target == lead:
-                _require_enough(counts, lead, counts.index[-1].date() + timedelta(1))
+                _require_enough(counts, lead, counts.index[-1].date() + timedelta(1), least_events)
             if counts.count():
                 series[target] = counts
         imported = reported(scenario, "imported", as_of)
@@ -118,9 +122,9 @@ def day_after_last(scenario: Scenario) -> date:
 
 def known_on(scenario: Scenario, dates: list[date]) -> list[Known]:
     """What was known on the first date, and on each earlier one of a back-test."""
-    known = [Known.read(scenario, dates[0])]
+    known = [Known.read(scenario, dates[0], least_events=0)]
     try:
-        known += (Known.read(scenario, day) for day in dates[1:])
+        known += (Known.read(scenario, day, least_events=0) for day in dates[1:])
     except _TooEarly:
         raise InputError(
             f"--back-test {len(dates) - 1}: too few counts come before {dates[len(known)]}. "
@@ -148,16 +152,17 @@ def _read(scenario: Scenario, target: str, as_of: date, notes: list[str]) -> pd.
     return table
 
 
-def _require_enough(counts: pd.Series, name: str, as_of: date) -> None:
+def _require_enough(counts: pd.Series, name: str, as_of: date, least_events: int) -> None:
     first, last = counts.index[0].date(), counts.index[-1].date()
     if (as_of - last).days - 1 > _MOST_DAYS_STALE["lead"]:
         raise InputError(
             f"--as-of {as_of}: observed.{name} ends on {last}. Add the newer counts, or choose "
             f"a date within {_MOST_DAYS_STALE['lead']} days of that."
         )
-    if counts.count() < _LEAST_DAYS or counts.sum() < _LEAST_EVENTS:
+    if counts.count() < _LEAST_DAYS or counts.sum() < least_events:
+        needed = f"{least_events} {name} and " if least_events else ""
         raise _TooEarly(
             f"--as-of {as_of}: before it, observed.{name} has {counts.sum():,.0f} {name} in "
-            f"{counts.count()} days ({first} to {last}). Fitting takes at least {_LEAST_EVENTS} "
-            f"{name} and {_LEAST_DAYS} days: choose a later date, or add earlier days, even zeros."
+            f"{counts.count()} days ({first} to {last}). Fitting takes at least {needed}"
+            f"{_LEAST_DAYS} days: choose a later date, or add earlier days, even zeros."
         )

@@ -86,7 +86,7 @@ def null_runs(population: int) -> int:
 
 def single_lever_episodes(episodes: int, population: int) -> int:
     """Episodes to tune a ladder of one lever, when the whole ladder has so many."""
-    return max(episodes // 8, min(_scaled(1000, 1, population, 1), episodes))
+    return max(episodes // 4, min(_scaled(1000, 1, population, 1), episodes))
 
 
 def ranking_runs(episodes: int, population: int, drawn: bool = False) -> int:

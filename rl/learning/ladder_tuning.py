@@ -89,7 +89,8 @@ def tune_ladder(
 
 def tune_single(runner: EpisodeRunner, episodes: int) -> Ladder:
     """The best ladder with only one lever. A few plain rules choose the lever."""
-    weeks, seeds = runner.weeks, runner.seeds(ranking_runs(episodes, *runner.noise))
+    weeks = runner.weeks
+    seeds = runner.seeds(ranking_runs(2 * episodes, *runner.noise))  # a wrong lever is past mending
     rules = [
         Ladder([Rung(0, 0, {name: most})], last_week=last_week)
         for name, most in runner.maxima.items()

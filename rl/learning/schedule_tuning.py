@@ -17,11 +17,11 @@ _THRESHOLDS = (1, 1000)  # weekly cases per 100,000
 
 
 class _ScheduleSpace:
-    """Measures from a first week to a last, and none outside those.
+    """Each lever's level at evenly spaced weeks (the knots), with straight lines between.
 
-    The coordinates are those two weeks, and then each lever's level at evenly spaced weeks between
-    them (the knots), which straight lines join. The best control often starts and stops abruptly,
-    which knots that are spread over the whole episode could not follow.
+    The best control often starts and stops abruptly. So the first two coordinates are the first
+    lever's first and last weeks, between which its knots lie. The other levers' knots span the
+    whole episode, as a cheap measure is often worth keeping after a dear one has ended.
     """
 
     def __init__(self, highest: Mapping[str, float], weeks: int) -> None:
@@ -36,11 +36,10 @@ class _ScheduleSpace:
         # A week that the span covers in part has that part of its level, so nothing jumps.
         covered = (np.minimum(weeks + 1, end) - np.maximum(weeks, begin)).clip(0)
         along = (weeks - begin) / max(end - begin - 1, 1)
-        lines = [
-            np.interp(along, np.linspace(0, 1, len(knots)), knots).clip(0, 1)
-            for knots in np.split(point[2:], np.cumsum(self._knots)[:-1])
-        ]
-        shares = np.transpose(lines * covered)
+        first, *others = np.split(point[2:], np.cumsum(self._knots)[:-1])
+        lines = [covered * _line(first, along)]
+        lines += [_line(knots, np.linspace(0, 1, self._weeks)) for knots in others]
+        shares = np.transpose(lines)
         highest = self._highest.items()
         return Schedule(
             [
@@ -63,7 +62,13 @@ class _ScheduleSpace:
             ((0, 1), np.zeros(levers)),
         ]
         for span, package in starts:
-            yield np.r_[span, np.repeat(package, self._knots)]
+            places = [np.linspace(0, 1, count) for count in self._knots[1:]]
+            are_on = [np.ones(self._knots[0]), *((span[0] <= x) & (x <= span[1]) for x in places)]
+            yield np.r_[span, np.repeat(package, self._knots) * np.concatenate(are_on)]
+
+
+def _line(knots: np.ndarray, along: np.ndarray) -> np.ndarray:
+    return np.interp(along, np.linspace(0, 1, len(knots)), knots).clip(0, 1)
 
 
 class _LocalSpace:

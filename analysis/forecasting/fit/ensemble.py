@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
+_PATH_INFECTIONS = 300_000  # the same, in each round of matching a what-if to its paths
 _MOST_TRIAL_MEMBERS = 32
 _LEAST_PATH_MEMBERS = 12  # assumed: each is set beside its own path, so few are enough
 _HEAVY_SHARE = 0.02  # of a sample's agents: those infected in about three weeks
@@ -135,7 +137,8 @@ def fit_replay(replay: Replay) -> Ensemble:
     start, recipe = replace(start, own_r=own_r, history=history), replay.members_recipe(detected)
     weight = statistical_weight(replay, start, detected)
     if weight and replay.outlook is not None:
-        start = with_paths(replay, recipe, start, replay.outlook, weight, _path_trial)
+        try_members = partial(_path_trial, replay.forecasting)
+        start = with_paths(replay, recipe, start, replay.outlook, weight, try_members)
     # Risks interact, as the dead are among the admitted, so a second round corrects the first.
     # A forecast needs none: it matches its own members to the reports.
     for _ in range(1 if replay.forecasting or len(replay.known.series) == 1 else 2):
@@ -227,20 +230,34 @@ def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
     return np.exp(level + slope * np.maximum((np.arange(days) - days + 7 * weeks - 3) / 7, -0.5))
 
 
-def _path_trial(recipe: Recipe, start: Start, days_ahead: int) -> Members:
-    return _trial(recipe, start, _LEAST_PATH_MEMBERS, days_ahead)
+def _path_trial(
+    forecasting: bool, recipe: Recipe, start: Start, days_ahead: int, number: int
+) -> Members:
+    """A forecast corrects what its members miss. A what-if cannot, and so tries more of them."""
+    infections = _TRIAL_INFECTIONS if forecasting else _PATH_INFECTIONS
+    count = _trial_members(recipe, start, _LEAST_PATH_MEMBERS, infections)
+    return _members(recipe, start, count, days_ahead, first_seed=number * _MOST_TRIAL_MEMBERS)
 
 
-def _trial(recipe: Recipe, start: Start, least: int, days_ahead: int = 0) -> Members:
-    """Simulate at least so many members, or enough to have many infections among them."""
+def _trial(recipe: Recipe, start: Start, least: int) -> Members:
+    """Simulate at least so many members up to the start's date, and no further."""
+    return _members(recipe, start, _trial_members(recipe, start, least, _TRIAL_INFECTIONS))
+
+
+def _trial_members(recipe: Recipe, start: Start, least: int, wanted_infections: int) -> int:
     infections = (np.exp(start.history.log_cases) / start.detected)[-start.first_day :].sum()
     if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
         at_full_weight = infections * recipe.agent_count / recipe.population_size
         infections = min(infections, max(at_full_weight, _HEAVY_SHARE * recipe.agent_count))
-    wanted = _TRIAL_INFECTIONS / infections
-    pairs = round(np.clip(wanted, least, _MOST_TRIAL_MEMBERS) / 2)
-    seeds = [(2 * pair, antithetic) for pair in range(pairs) for antithetic in (False, True)]
-    return Members(start, [run_members(recipe, start, seeds, days_ahead)])
+    return 2 * round(np.clip(wanted_infections / infections, least, _MOST_TRIAL_MEMBERS) / 2)
+
+
+def _members(
+    recipe: Recipe, start: Start, count: int, days_ahead: int = 0, first_seed: int = 0
+) -> Members:
+    seeds = range(first_seed, first_seed + count, 2)
+    pairs = [(seed, antithetic) for seed in seeds for antithetic in (False, True)]
+    return Members(start, [run_members(recipe, start, pairs, days_ahead)])
 
 
 def _with_agents_figures(start: Start, trial: Members, scenario: Scenario) -> Start:

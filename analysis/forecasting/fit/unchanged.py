@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+from scipy import stats
 
 from abm_covid.scenario.levers import BUILT_IN_LEVERS
 from abm_covid.scenario.timeline import Timeline
@@ -23,13 +24,14 @@ from analysis.forecasting.statistical.outlook import LEVELS, Outlook
 from analysis.observed.in_force import timeline_of
 
 # These are assumed.
-_ROUNDS = 3
-_CLOSE_ENOUGH = 0.03  # in the logarithm of a week's infections
+_GAINS = (1, 2 / 3, 1 / 2)  # they fall, so that the rounds' luck averages out (Robbins-Monro)
+_TRIMMED = 0.15  # of the members at each end, some of whose outbreaks die out
 _MOST_OFFSET = 1.5
 _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
 _FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
 _LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
 _JUDGED_DAYS = 112
+_LEAST_COUNTS = 15  # with fewer, the agents' R is only the scenario's
 _SETTLING_DAYS = 7  # the first days have no infectors before them
 _PLAUSIBLE_R = (0.2, 6.0)
 _TELLING_DAILY_CASES = 5
@@ -80,6 +82,8 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     Args:
         detected: The share of infections that become cases.
     """
+    if np.nansum(replay.counts) < _LEAST_COUNTS:
+        return 1.0
     cases = np.exp(start.history.log_cases)
     pressure = infection_pressure(cases, start.generation).clip(1e-9)
     log_r = np.log(((cases - replay.imported(detected)) / pressure).clip(*_PLAUSIBLE_R))
@@ -105,13 +109,14 @@ def with_paths(
     start: Start,
     outlook: Outlook,
     weight: float,
-    try_members: Callable[[Recipe, Start, int], Members],
+    try_members: Callable[[Recipe, Start, int, int], Members],
 ) -> Start:
     """A start whose members follow the leading series' `outlook`, if nothing changes.
 
     Args:
         weight: From `statistical_weight`.
-        try_members: Runs some members of a recipe and a start, so many days past its date.
+        try_members: Runs some members of a recipe and a start, so many days past its date, on
+            seeds that its last argument picks.
     """
     last_days = (replay.week_ends - replay.known.bridged.index[-1]).days.to_numpy()
     ahead = last_days >= _LEAST_DAYS_AHEAD
@@ -119,11 +124,10 @@ def with_paths(
     plain, held = unchanged(replay, recipe, start)
     ends = len(start.history) + paths.last_days
     days = (replay.week_ends[-1].date() - start.as_of).days + 1 - replay.delay_days
-    for _ in range(_ROUNDS):
-        members = try_members(plain, replace(held, paths=paths), max(days, 0))
+    for number, gain in enumerate(_GAINS):
+        members = try_members(plain, replace(held, paths=paths), max(days, 0), number)
         weekly = np.column_stack([members.infections[:, end - 7 : end].sum(axis=1) for end in ends])
-        misses = np.median(np.log((members.each["path"] + 1) / (weekly + 1)), axis=0)
-        paths = replace(paths, offsets=(paths.offsets + misses).clip(-_MOST_OFFSET, _MOST_OFFSET))
-        if np.abs(misses).max() < _CLOSE_ENOUGH:
-            break
+        misses = stats.trim_mean(np.log((members.each["path"] + 1) / (weekly + 1)), _TRIMMED)
+        offsets = (paths.offsets + gain * misses).clip(-_MOST_OFFSET, _MOST_OFFSET)
+        paths = replace(paths, offsets=offsets)
     return replace(start, paths=replace(paths, weight=weight))

@@ -10,6 +10,7 @@ import pytest
 
 import analysis
 import rl
+from abm_covid import InputError
 from analysis.advising.result import Advice
 from analysis.report.changes import changes as worded
 
@@ -89,6 +90,16 @@ def test_a_ladder_keeps_its_least_stay_and_its_last_week(study):
     found = analysis.advise(study, weeks, use="brake").summary  # on at 5 cases a week
     assert [week["next_level"] for week in found["history"]] == [0, 0.7, 0.7, 0, 0, 0.7, 0]
     assert found["warnings"] == ["it was judged on weeks 1 to 2, not week 7"]
+
+
+def test_advice_says_how_it_has_changed_since_the_previous(study, tmp_path):
+    analysis.advise(study, counts(range(2)), use="fixed", out=tmp_path / "last")
+    now = analysis.advise(study, counts(range(3)), use="fixed", previous=tmp_path / "last")
+    assert now.summary["previous"] == {"week": 2, "levels": {"distancing": 0.7, "masks": 1}}
+    lines = [" ".join(line.split()) for line in str(now).splitlines()]
+    assert {"Beside the advice for week 2:", "masks 1.00 0.00 milder"} <= set(lines)
+    with pytest.raises(InputError, match="is a result of `study`"):
+        analysis.advise(study, counts(), previous=study)
 
 
 def test_a_timetable_ends_with_its_study(study):

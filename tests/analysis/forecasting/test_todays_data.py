@@ -1,7 +1,6 @@
 """Forecasts from admissions alone, from late and revised reports, and for a hub."""
 
 import gzip
-import json
 from datetime import date
 
 import matplotlib.dates
@@ -13,7 +12,6 @@ import analysis
 from abm_covid import InputError, Scenario
 from analysis.forecasting import Ensemble
 from analysis.forecasting.predict import hub
-from analysis.forecasting.predict.submission import Submission
 from analysis.observed.known import Known
 
 AS_OF, MEDIAN = date(2026, 1, 11), len(hub.LEVELS) // 2
@@ -126,50 +124,6 @@ def test_the_baselines_get_the_known_days_and_weekly_counts_keep_their_own_weeks
     assert list(result.tables["observed"]["observed"]) == list(sundays["cases"])
 
 
-def tasks(folder, **changes):
-    saturdays = [str(day.date()) for day in pd.date_range("2025-11-01", periods=20, freq="7D")]
-    ids = {"reference_date": saturdays, "target": ["wk inc flu hosp", "peak inc flu hosp"]}
-    ids |= {"horizon": [-1, 0, 1, 2], "location": ["01", "US"], "target_end_date": saturdays}
-    task = {
-        "task_ids": {k: {"required": None, "optional": x} for k, x in ids.items()} | changes,
-        "output_type": {"quantile": {"output_type_id": {"required": [0.025, 0.5, 0.975]}}},
-    }
-    rules = {"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": [task]}
-    (folder / "tasks.json").write_text(json.dumps({"rounds": [rules]}))
-    return folder / "tasks.json"
-
-
-def test_a_submission_has_the_hubs_name_columns_and_weeks(tmp_path):
-    how = {"hub": tasks(tmp_path), "location": "01", "model": "team-name", "out": tmp_path / "out"}
-    result = analysis.forecast(place(10**6, admissions=snapshots()), **how, **QUICK)
-    file = pd.read_csv(tmp_path / "out" / "2026-01-17-team-name.csv", dtype={"location": str})
-    assert list(file)[-3:] == ["output_type", "output_type_id", "value"] and len(file) == 9
-    assert set(file["target"]) == {"wk inc flu hosp"} and set(file["location"]) == {"01"}
-    medians = file.query("output_type_id == 0.5")
-    assert (
-        list(medians["horizon"]) == [0, 1, 2] and medians["target_end_date"].iloc[2] == "2026-01-31"
-    )
-    assert list(medians["value"]) == [
-        x["median"] for x in result.summary["forecast"]["admissions"][:3]
-    ]
-
-
-@pytest.mark.parametrize(
-    ("location", "model", "changes", "message"),
-    [
-        ("1", "a-b", {}, "no location '1'"),
-        ("01", "a-b-c", {}, "TEAM-NAME"),
-        ("01", "a-b", {"horizon": {"required": [0, 7], "optional": None}}, "Raise --weeks"),
-        ("01", "a-b", {"age": {"required": None, "optional": ["0-17", "18+"]}}, "by age"),
-        ("01", "a-b", {"target": {"required": None, "optional": ["wk inc death"]}}, "no quantiles"),
-        ("01", "a-b", {"target": 3}, "not a hub's tasks.json"),
-    ],
-)
-def test_what_a_hub_would_refuse_is_refused_first(tmp_path, location, model, changes, message):
-    with pytest.raises(InputError, match=message):
-        Submission.plan(tasks(tmp_path, **changes), location, model, ["admissions"], ENDS)
-
-
 def test_a_back_test_scores_each_place_against_the_latest_counts(tmp_path):
     file = pd.concat([snapshots("01"), snapshots("02").eval("admissions = 2 * admissions")])
     places = pd.DataFrame({"location": ["01", "02"], "population": [400_000, 500_000]})
@@ -181,3 +135,25 @@ def test_a_back_test_scores_each_place_against_the_latest_counts(tmp_path):
         2 * flat["wis"]["01"], rel=0.2
     )
     assert set(result.tables["by_horizon"]["horizon"]) == {1, 2}
+
+
+def test_last_weeks_forecast_is_set_beside_what_came(tmp_path):
+    counts = [40, 44, 41, 45, 43, 42, 160]
+    before = place(10**6, admissions=weekly(counts[:-1], end="2026-01-03"))
+    old = analysis.forecast(before, out=tmp_path / "old", **QUICK)
+    now = place(10**6, admissions=weekly(counts))
+    analysis.forecast(now, previous=tmp_path / "old", out=tmp_path / "new", **QUICK)
+    new = analysis.load(tmp_path / "new")
+    first, second, *_ = new.summary["previous"]
+    assert first["median"] == old.summary["forecast"]["admissions"][0]["median"]
+    assert (first["observed"], first["median_now"], second["observed"]) == (160, None, None)
+    assert second["median_now"] == new.summary["forecast"]["admissions"][0]["median"]
+    assert "160, above it" in str(new)
+    assert "160, above it" in (tmp_path / "new" / "report.html").read_text()
+    for scenario, options, message in (
+        (before, {}, "Give one from before"),
+        (now.updated({"name": "elsewhere"}), {}, "Give one for elsewhere"),
+        (now, {"week_ends": "monday"}, "has other weeks"),
+    ):
+        with pytest.raises(InputError, match=message):
+            analysis.forecast(scenario, previous=old, **options, **QUICK)

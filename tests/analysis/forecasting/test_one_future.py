@@ -1,0 +1,98 @@
+"""A forecast and a what-if have one future: the statistical model's, with the agents on top."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import analysis
+from abm_covid import EpidemicModel, Intervention, Scenario
+from analysis.forecasting import Ensemble
+
+AS_OF = date(2026, 1, 11)
+PLACE = {"population.size": 400_000, "population.agents": 40_000, "uncertainty": None}
+PLACE |= {"vaccination.rollout": "none"}
+# Ups and downs that no immunity or measure explains, and a rise at the end.
+WAVES = np.round(100 * np.exp(0.6 * np.sin((np.arange(112) - 108) / 7)))
+
+
+def reporting(cases):
+    table = pd.DataFrame({"date": pd.date_range(end="2026-01-10", periods=len(cases))})
+    source = {"path": table.assign(cases=cases), "counts": "daily"}
+    return Scenario.load("city", PLACE | {"observed.cases": source})
+
+
+def forecast(runs=30, **options):
+    return analysis.forecast(reporting(WAVES), runs=runs, jobs=1, **options)
+
+
+def medians(result):
+    return np.array([week["median"] for week in result.summary["forecast"]["cases"]])
+
+
+def carried_on(in_force):
+    ensemble = Ensemble.fit(reporting(WAVES), AS_OF, in_force=in_force)
+    model, weeks = ensemble.recipe.build(), []
+    for seed in range(0, 120, 2):
+        for antithetic in (False, True):
+            ensemble.start.member(model, seed, antithetic)
+            model.run_days(28)
+            weeks.append(model.daily["cases"].to_numpy()[-28:].reshape(4, 7).sum(axis=1))
+    return np.array(weeks)
+
+
+def gap(weeks, wanted):
+    """Of the members' median, as a mean over the weeks: one week's has an error of 5% or more."""
+    return np.abs(np.median(weeks, axis=0) / wanted - 1).mean()
+
+
+@pytest.fixture(scope="module")
+def untold():
+    return forecast()
+
+
+def test_carrying_on_has_the_forecasts_median_and_much_of_its_spread(untold):
+    weeks = carried_on(None)
+    assert gap(weeks, medians(untold)) < 0.1
+    last = untold.summary["forecast"]["cases"][-1]
+    low, high = np.quantile(weeks[:, -1], [0.05, 0.95])
+    assert 0.7 < np.log(high / low) / np.log(last["high"] / last["low"]) < 1.3
+
+
+def test_measures_of_long_standing_leave_the_forecast_as_it_is(untold):
+    assert np.array_equal(
+        medians(forecast(in_force="0.3 + masks since 2025-06-01")), medians(untold)
+    )
+
+
+def test_a_recent_measure_and_an_announced_one_act_on_top_in_both(untold):
+    recent = ["none", "0.5 since 2026-01-03"]
+    assert medians(forecast(in_force=recent))[-1] < 0.85 * medians(untold)[-1]
+    in_force = ["none", "0.5 since 2026-01-11"]
+    told = medians(forecast(120, in_force=in_force))
+    assert told[-1] < 0.7 * medians(untold)[-1]
+    assert gap(carried_on(in_force), told) < 0.1
+
+
+def test_what_a_users_class_will_do_is_not_cancelled_by_the_paths(untold):
+    class Idle(Intervention):
+        def step(self):
+            pass
+
+    class Lockdown(Intervention):
+        def step(self):
+            if self.model.date >= AS_OF:
+                self.model.sd_level = 0.7
+
+    assert medians(forecast(plugin=Idle)) == pytest.approx(medians(untold), rel=0.02)
+    assert medians(forecast(plugin=Lockdown))[-1] < 0.5 * medians(untold)[-1]
+
+
+def test_an_outbreak_that_follows_the_model_keeps_the_agents_own_future():
+    place = Scenario.load("city", {"population.size": 30_000, "uncertainty": None})
+    truth = EpidemicModel(place, rng=1)
+    truth.run_days(60)
+    cases = {"path": truth.daily["cases"].reset_index(), "counts": "daily"}
+    ensemble = Ensemble.fit(place.updated({"observed.cases": cases}), truth.date, in_force="none")
+    assert any("The future is the agents' own" in line for line in ensemble.fitted)
