@@ -134,7 +134,7 @@ class DecisionProblem:
                 uses_ladder,
                 bool(scenario.uncertainty),
                 **budget,
-                searches_a_sample=bool(search_agents),
+                searches_a_sample=bool(search_agents) and not districts,
             ),
             redraws_people=redraws_people,
             districts=districts.names if districts else (),
@@ -181,6 +181,13 @@ class DecisionProblem:
         population = scenario.population.model_copy(update={"agents": self.search_agents})
         return scenario.model_copy(update={"population": population})
 
+    def among_all_agents(self) -> Self:
+        """The problem with no sample for its searches, as levels that differ by district need.
+
+        A sample's districts are coarse. In `region`, networks from one lost 3% to 5% more.
+        """
+        return replace(self, search_agents=None)
+
     def environment(self, cell: Cell) -> Callable[..., Any]:
         """A function that makes a new Gymnasium environment for a cell."""
         if self.uses_ladder:
@@ -198,7 +205,7 @@ class DecisionProblem:
         """`levers_environment` with all the scenario's agents, if searches have fewer."""
         if not self.search_agents:
             return None
-        return replace(self, search_agents=None).levers_environment(cell)
+        return self.among_all_agents().levers_environment(cell)
 
     @property
     def _options(self) -> dict[str, Any]:

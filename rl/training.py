@@ -28,8 +28,8 @@ from rl.tuning import teachers, tune_rule
 
 __all__ = ["Training", "train"]
 
-# On a rule's loss, when a teacher is chosen. With rules that were level, networks from a ladder lost
-# 1% to 2% more than from a schedule in `city`, and from a schedule 5% more than from a rule by
+# On a rule's loss, when a teacher is chosen. With level rules, networks lost 1% to 2% more
+# from a ladder than from a schedule in `city`, and 2% more from a schedule than from a rule by
 # district in `region`.
 _HANDICAPS = {"local": 0.0, "schedule": 0.03, "ladder": 0.05}
 
@@ -192,6 +192,8 @@ def _from_a_rule(
 
     for stage, kind in enumerate(untuned):
         rules[kind] = tune_rule(problem, kind, cell, seed, threads, partial(report, stage))
+    if problem.districts:
+        problem = problem.among_all_agents()
     make, last = problem.environment(cell), len(untuned)
     judge = problem.judging_environment(cell)
 

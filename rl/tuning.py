@@ -40,6 +40,8 @@ def tune_rule(
         progress: Called with the share of the work that is done, roughly.
     """
     episodes = problem.budget.rule_episodes if problem.uses_ladder else problem.budget.episodes
+    if kind == "local":
+        problem = problem.among_all_agents()
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.agent_count)
     report = _reporter(progress, episodes)
@@ -67,6 +69,8 @@ def distil_rule(
         threads, progress: As for `tune_rule`.
     """
     episodes = problem.budget.rule_episodes
+    if problem.scenario.levers.by_district:
+        problem = problem.among_all_agents()
     make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
     report = _reporter(progress, 1.2 * episodes)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:

@@ -78,8 +78,9 @@ class Contest:
         drawn = budget.draws * budget.runs_per_draw if self.draws else 0
         each_policy = budget.runs + drawn + _STRESS_WORLDS * budget.stress_runs
         policies = 1 + len(self.baselines) + max(map(len, self.plans.values()), default=0)
+        searched = problem.among_all_agents() if problem.districts else problem
         episodes = networks * budget.episodes + rules * budget.rule_episodes
-        seconds = duration.seconds_for(episodes, problem.search_agent_count)
+        seconds = duration.seconds_for(episodes, searched.search_agent_count)
         seconds += duration.seconds_for(policies * each_policy, problem.agent_count)
         options = "--episodes, --runs, --draws or --baselines"
         duration.warn_if_long(self.recipe, len(problem.cells) * seconds, workers.count, options)

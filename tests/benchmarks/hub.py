@@ -1,55 +1,47 @@
-"""Score `forecast` beside the ensembles of three forecast hubs, on places left out of the tuning.
+"""Score `backtest` beside the ensembles of three forecast hubs.
 
-    python tests/benchmarks/hub.py HUBS OUT [tuning|left-out] [MEMBERS] [JOBS]
+    python tests/benchmarks/hub.py HUBS OUT [HUB ...]
 
-HUBS has the folders europe, flu and covid. Each holds known.csv.gz (as_of, location, target, date,
-value), truth.csv.gz, reference.csv.gz (the quantiles of the hub's ensemble and baseline) and
-locations.csv. In the order of their codes, the first, third, fifth place and so on were used to
-choose the constants, and the rest are left out. With `tuning`, every third date is run, and the
-scores are printed for each weight of the trend. OUT keeps the forecasts, so a second call goes on.
+HUBS has the folders europe, flu-all and covid. Each holds known.csv.gz (as_of, location, target,
+date, value), truth.csv.gz, reference.csv.gz (the quantiles of the hub's ensemble and baseline) and
+locations.csv. Every place is learned from, but only some are forecast, as agents take time:
+seasons.py scores the statistical model in more. OUT keeps the forecasts, so a second call goes on.
 """
 
 import logging
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import analysis
-from analysis.forecasting.predict import blend, scores
+from analysis.forecasting.predict import scores
 
 DISEASES = {
     "europe": {},
-    "flu": {"disease.preset": "influenza"},
+    "flu-all": {"disease.preset": "influenza"},
     "covid": {"disease.preset": "omicron"},
 }
 
 
-def ours(hub, out, part, members, jobs):
+EVERY_NTH_PLACE = {"europe": 2, "flu-all": 9, "covid": 2}  # from the second, in the codes' order
+MEMBERS = 20
+
+
+def ours(hub, out):
     """Every forecast of ours, of its parts and of the damped trend."""
-    file, is_tuning = hub / "known.csv.gz", part == "tuning"
-    known = pd.read_csv(file)
+    file = hub / "known.csv.gz"
+    known = pd.read_csv(file, usecols=["as_of", "target"])
     places = pd.read_csv(hub / "locations.csv", dtype={"location": str}).sort_values("location")
     changes = {
         f"observed.{target}": {"path": file, "where": {"target": target}}
         for target in known["target"].unique()
     }
-    dates = sorted(known["as_of"].unique())[1::3] if is_tuning else sorted(known["as_of"].unique())
     if not (out / "report.html").exists():
-        options = {"as_of": dates, "runs": members, "jobs": jobs, "out": out}
-        chosen = places[int(not is_tuning) :: 2][["location", "population"]]
+        options = {"as_of": sorted(known["as_of"].unique()), "runs": MEMBERS, "jobs": 1, "out": out}
+        chosen = places[1 :: EVERY_NTH_PLACE[hub.name]][["location", "population"]]
         analysis.backtest(set=changes | DISEASES[hub.name], places=chosen, **options)
     return pd.read_csv(out / "backtest.csv", dtype={"location": str})
-
-
-def by_weight(forecasts):
-    """The blend at other weights of the trend, as further models."""
-    keys = [*scores.KEY, "output_type_id"]
-    parts = forecasts.pivot(index=keys, columns="model", values="value")
-    for weight in np.arange(1, 10, 2) / 10:
-        values = blend.averaged(parts[blend.AGENTS], parts[blend.TREND], weight)
-        yield values.rename("value").dropna().reset_index().assign(model=f"weight {weight}")
 
 
 def scored(hub, forecasts):
@@ -70,13 +62,10 @@ def scored(hub, forecasts):
     ]
 
 
-def main(hubs, out, part="left-out", members=20, jobs=1):
+def main(hubs, out, *names):
     logging.basicConfig(level=logging.ERROR)
-    for name in DISEASES:
-        forecasts = ours(Path(hubs, name), Path(out, part, name), part, int(members), int(jobs))
-        if part == "tuning":
-            forecasts = pd.concat([forecasts, *by_weight(forecasts)])
-        table = scored(Path(hubs, name), forecasts)
+    for name in names or DISEASES:
+        table = scored(Path(hubs, name), ours(Path(hubs, name), Path(out, name)))
         print(name, table.round(3).to_string(index=False), sep="\n", flush=True)
 
 

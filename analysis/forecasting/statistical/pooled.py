@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from analysis.forecasting.statistical.growth import Filtered
@@ -53,15 +54,19 @@ class _Weeks:
     """Some places' weeks, each as it looked at its end. Arrays are by [week, place, ...]."""
 
     def __init__(self, daily: pd.DataFrame, is_weekly: bool, days_ahead: np.ndarray) -> None:
-        daily = daily.iloc[-7 * min(len(daily) // 7, _MOST_WEEKS) :].clip(lower=0)
-        filtered = Filtered(daily.to_numpy(float), is_weekly)
+        daily = daily.iloc[-7 * min(len(daily) // 7, _MOST_WEEKS) :]
+        days = daily.to_numpy(float).clip(0)
+        filtered = Filtered(days, is_weekly)
         self.level = filtered.level
         self.growth = filtered.growth
         self.trend, self.variance = filtered.predicted(days_ahead)
         self.ends = pd.DatetimeIndex(daily.index[6::7])
-        logs = np.log1p(daily.rolling(7).sum().clip(lower=0))
-        self.reported = logs.to_numpy()[6::7]
-        self.later = np.stack([logs.shift(-x).to_numpy()[6::7] for x in days_ahead], axis=-1)
+        # By the first day of each span of seven, and unknown beyond the last day.
+        logs = np.log1p(sliding_window_view(days, 7, axis=0).sum(axis=-1))
+        logs = np.pad(logs, ((0, days_ahead[-1]), (0, 0)), constant_values=np.nan)
+        first_days = np.arange(0, len(days), 7)
+        self.reported = logs[first_days]
+        self.later = np.stack([logs[first_days + ahead] for ahead in days_ahead], axis=-1)
         self.is_known = np.isfinite(self.reported)
         self.is_known[:_SETTLING_WEEKS][: len(self.ends) - 1] = False
         counts = np.expm1(self.level.clip(0))

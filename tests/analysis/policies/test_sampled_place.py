@@ -5,12 +5,15 @@ import pandas as pd
 import pytest
 
 import analysis
+import rl
 from abm_covid import Person, Scenario
 from abm_covid.support import limits
 from analysis.execution import Workers
 from analysis.forecasting import Ensemble
 from rl.environment import LeversEnv
 from rl.problem import SEARCH_AGENTS, DecisionProblem
+from rl.training import learn
+from rl.tuning import tune_rule
 
 PEOPLE = 30_000_007
 NATION = Scenario.load(
@@ -86,6 +89,23 @@ def test_a_search_has_fewer_agents_only_where_no_code_of_the_users_could_notice(
     assert agents(reward=lambda week, model: 0.0) == [100_000]
     assert agents(model_options={"person_class": Own, "plugins": ()}) == [100_000]
     assert agents("region") == [15_000, 200_000]
+
+
+def test_levels_by_district_are_searched_among_all_the_agents(monkeypatch):
+    def agents(make, *_, **__):
+        raise Stop(make().model.population.size)
+
+    monkeypatch.setattr("rl.tuning.episode_runner", agents)
+    monkeypatch.setattr("rl.training.episode_runner", agents)
+    problem = DecisionProblem.settle(Scenario.load("region"))
+    [cell] = problem.cells
+    for size, search in (
+        (15_000, lambda: tune_rule(problem, "ladder", cell, 0)),
+        (200_000, lambda: tune_rule(problem, "local", cell, 0)),
+        (200_000, lambda: learn(problem, cell, 0, start_from=rl.Fixed(0))),
+    ):
+        with pytest.raises(Stop, match=f"^{size}$"):
+            search()
 
 
 def test_r0_and_a_forecast_take_a_whole_country():
