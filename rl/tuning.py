@@ -72,7 +72,7 @@ def distil_rule(
     if problem.scenario.levers.by_district:
         problem = problem.among_all_agents()
     make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
-    report = _reporter(progress, 1.2 * episodes)
+    report = _reporter(progress, 1.4 * episodes)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return tune_table(runner, episodes, policies, orders, signals)
 

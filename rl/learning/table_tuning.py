@@ -112,11 +112,10 @@ def tune_table(
     """The best rule that is made of orders, from those that come nearest to the teachers.
 
     Args:
-        episodes: About how many to spend. With very few, choosing where to start takes more.
+        episodes: About how many to spend on the search. Choosing where to start takes more.
         teachers: Policies to distil. A ladder among them also competes as it is, with orders.
         signals: The counts that a rule may follow.
     """
-    last = runner.played + episodes
     spaces: dict[str, _TableSpace] = {}
     ladders: list[Rule] = []
     for teacher in teachers:
@@ -133,7 +132,7 @@ def tune_table(
             space = _TableSpace(table, orders, runner.weeks)
             spaces.setdefault(repr(space.at(space.middle())), space)
     space = _raced(runner, list(spaces.values()), episodes)
-    tuned = search(runner, space, max(last - runner.played, episodes // 2))
+    tuned = search(runner, space, episodes)
     best = runner.best([tuned, *ladders], episodes)[0] if ladders else tuned
     return best if best is tuned else pruned_rule(runner, best, episodes)
 
