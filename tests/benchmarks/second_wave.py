@@ -6,9 +6,6 @@ The file is `data/all_merged_data_2021-01-22.csv` of MrinankSharma/COVID19NPISec
 al. 2021). Each prediction starts on the day of a change, from the cases before it. One that is told
 also gets the levels, past and future. OUT gets predictions.csv and second_wave.png, and resumes.
 MODEL is one of `MODELS`, each with an OUT of its own.
-
-One constant is chosen on these counts: how strongly people react in a later wave. Each country is
-scored with the value whose two forecasts did best in the other three.
 """
 
 import itertools
@@ -23,7 +20,6 @@ import pandas as pd
 import analysis
 from abm_covid import Scenario
 from abm_covid.plotting import style
-from analysis.forecasting.fit import response
 
 AREAS = {
     "Austria": {"Burgenland": 295_000, "Voralberg": 397_000},
@@ -42,7 +38,6 @@ SURVEY = {
     "disease.dispersion": 0.55,
 }
 MODELS = {"paper": {}, "survey": SURVEY, "ancestral": {"disease.preset": "ancestral"}}
-REACTIONS = (0.35, 0.7, 1.2)
 FORECASTS, WHAT_IF = ("forecast, not told", "forecast, told"), "what-if, told"
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 QUANTILES = [f"q{level}" for level in LEVELS]
@@ -86,14 +81,12 @@ def predict(kind, days, settings, day, members, jobs):
 
 
 def run(tasks, areas, saved, members, jobs, model):
-    """Every saved prediction, once each kind, country and reaction of `tasks` is among them."""
-    keys = ["kind", "country", "reaction", "area", "day"]
+    """Every saved prediction, once each kind and country of `tasks` is among them."""
+    keys = ["kind", "country", "area", "day"]
     rows = pd.read_csv(saved) if saved.exists() else pd.DataFrame(columns=keys)
-    first, later = response._WAVES
-    for kind, country, reaction in tasks:
-        response._WAVES = first, later._replace(medians=(*later.medians[:-1], reaction))
+    for kind, country in tasks:
         for (area, people), day in itertools.product(AREAS[country].items(), CHANGES[country]):
-            key = (kind, country, reaction, area, day)
+            key = (kind, country, area, day)
             if key not in set(rows[keys].itertuples(index=False, name=None)):
                 print(*key, file=sys.stderr, flush=True)
                 settings = MODELS[model] | {"population.size": people}
@@ -138,26 +131,15 @@ def figure(rows, areas):
     return figure
 
 
-def main(file, out, members=60, jobs=1, model="paper"):
+def main(file, out, members=60, jobs=1, model="survey"):
     logging.basicConfig(level=logging.ERROR)
     table = pd.read_csv(file, parse_dates=["Date"], date_format="%d/%m/%Y", index_col="Date")
     areas, out = dict(iter(table.groupby(table["Area"].str.strip()))), Path(out)
     out.mkdir(parents=True, exist_ok=True)
     how = (areas, out / "predictions.csv", int(members), int(jobs), model)
-    tried = run(itertools.product(FORECASTS, AREAS, REACTIONS), *how).query("kind != @WHAT_IF")
-    print(tried.pivot_table("wis", "reaction", "kind").round(3).to_string(), end="\n\n")
-    chosen = {
-        country: tried[tried["country"] != country].groupby("reaction")["wis"].mean().idxmin()
-        for country in AREAS
-    }
-    rows = run([(WHAT_IF, *pair) for pair in chosen.items()], *how)
-    rows = rows[rows["reaction"] == rows["country"].map(chosen)]
+    rows = run(itertools.product((*FORECASTS, WHAT_IF), AREAS), *how)
     both = pd.concat([rows, rows.assign(country="all")])
-    print(
-        chosen,
-        both.pivot_table(["wis", "covered"], "country", "kind").round(3).to_string(),
-        sep="\n",
-    )
+    print(both.pivot_table(["wis", "covered"], "country", "kind").round(3).to_string())
     figure(rows, areas).savefig(out / "second_wave.png")
 
 
