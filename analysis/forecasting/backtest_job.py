@@ -212,7 +212,7 @@ def _counted(things: Sized, noun: str) -> str:
 def _forecast(recipe: Recipe, code: str, day: date, weeks: int, runs: int, seed: int) -> Arrays:
     try:
         with collecting() as warnings, Workers(1) as alone:
-            known = Known.read(recipe.scenario, day, least_events=0)
+            known = Known.read(recipe.scenario, day)
             replay = Replay.of(as_known_on(day, checked(recipe, day)), known, forecasting=True)
             ends = hub.week_ends(day, weeks, beside.usual_week_end(known))
             made = predict(replay, ends, runs, seed, alone)

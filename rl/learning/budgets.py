@@ -5,6 +5,7 @@ from typing import NamedTuple
 _TOWN = 2393  # people
 MOST_VALIDATION_RUNS = 100
 _ENOUGH_POINT_RUNS = 20  # in `city`, a mean difference then has an error of about 1% of the loss
+_LEAST_CEILING_RUNS = 20  # assumed: with fewer, a rule often keeps within a ceiling by luck
 _LEAST_STRESS_RUNS = 5  # assumed: with fewer, a paired test shows next to nothing
 
 
@@ -117,4 +118,6 @@ def validation_runs(episodes: int, ceiling: float | None, population: int, drawn
     """
     share = 64 if ceiling is None else 12  # a chance of overflow needs more runs than a mean
     runs = max(episodes // share, 2 * ranking_runs(episodes, population, drawn))
+    if ceiling is not None:
+        runs = max(runs, min(episodes // 4, _LEAST_CEILING_RUNS))
     return min(runs, MOST_VALIDATION_RUNS)

@@ -31,6 +31,7 @@ _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
 _FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
 _LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
 _JUDGED_DAYS = 112
+_CONVINCING_DAYS = 84
 _LEAST_COUNTS = 15  # with fewer, the agents' R is only the scenario's
 _SETTLING_DAYS = 7  # the first days have no infectors before them
 _PLAUSIBLE_R = (0.2, 6.0)
@@ -100,7 +101,10 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     telling = cases[now] / (cases[now] + _TELLING_DAILY_CASES)
     errors = [np.average((x - log_r[then]) ** 2, weights=telling) for x in (agents, trend)]
     agents_error, trend_error = np.sqrt(np.add(errors, _LEAST_ERROR**2))
-    return float(np.interp(agents_error / trend_error, _ERROR_RATIOS, (0, 1)))
+    agents_weight = np.interp(agents_error / trend_error, _ERROR_RATIOS, (1, 0))
+    if replay.unseen_days:  # in an outbreak of long standing, a few steady weeks prove little
+        agents_weight *= min(len(now) / _CONVINCING_DAYS, 1)
+    return float(1 - agents_weight)
 
 
 def with_paths(

@@ -27,7 +27,7 @@ def test_a_large_population_is_let_go_before_the_next_is_built(settings, monkeyp
     large = weakref.ref(get_population(settings(size=501)))
     assert large() is get_population(settings(size=501))
     held, build = [], cache.build_population
-    monkeypatch.setattr(cache, "build_population", lambda s: held.append(large()) or build(s))
+    monkeypatch.setattr(cache, "build_population", lambda *s: held.append(large()) or build(*s))
     get_population(settings(size=502))
     assert held == [None]
 
