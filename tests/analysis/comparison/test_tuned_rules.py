@@ -60,7 +60,7 @@ def test_no_ladder_is_tuned_on_a_seed_that_it_is_judged_on(job, monkeypatch):
     judged = set().union(*(met[seed] for seed in tables["runs"]["seed"]))
     ladders = set(tables["ladders"]["policy"])
     assert len(judged) <= len(ladders) and len(ladders - {"distilled"}) == 4
-    assert 100 < sum(map(len, met.values())) < 400  # tuned, and on no more than was asked
+    assert 50 < sum(map(len, met.values())) < 150  # tuned, and on no more than was asked
 
 
 def test_the_ladder_may_use_every_lever_and_the_single_measure_only_one():
