@@ -55,7 +55,9 @@ def default_budget(
         episodes = episodes or factor * usual
         rule_episodes = min(episodes, max(usual, episodes // factor))
         usual_runs = _scaled(1000, 10, population, 0.8)
-        most_tuning = ranking_runs(rule_episodes, population, drawn)
+        # The threshold rule has few candidates, so each can have more runs than in other searches.
+        in_a_small_place = min(_scaled(40, 1, population, 1), rule_episodes // 8)
+        most_tuning = max(ranking_runs(rule_episodes, population, drawn), in_a_small_place)
     else:
         episodes = episodes or _scaled(5000, 2000, population, 0.25)
         usual_runs = _scaled(1000, 10, population, 0.55)

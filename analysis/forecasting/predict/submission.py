@@ -62,7 +62,9 @@ class Submission:
             targets = [task.targets(series) for task in tasks]
             at_hub = {x.disease for own in targets for x in own if x.disease}
             disease = hub_checks.disease_to_submit(scenario, sorted(at_hub))
-            found, locations, days = [], [], []
+            found: list[dict[str, Any]] = []
+            locations = []
+            days = []
             for task, own in zip(tasks, targets, strict=True):
                 ours = [target for target in own if target.disease in (None, disease)]
                 if ours and (day := task.next_round(known.as_of)):
