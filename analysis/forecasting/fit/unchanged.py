@@ -31,7 +31,7 @@ _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
 _FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
 _LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
 _JUDGED_DAYS = 112
-_CONVINCING_DAYS = 84
+_CONVINCING_DAYS = (14, 28)  # of evidence, from which the agents count, and count in full
 _LEAST_COUNTS = 15  # with fewer, the agents' R is only the scenario's
 _SETTLING_DAYS = 7  # the first days have no infectors before them
 _PLAUSIBLE_R = (0.2, 6.0)
@@ -103,7 +103,7 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     agents_error, trend_error = np.sqrt(np.add(errors, _LEAST_ERROR**2))
     agents_weight = np.interp(agents_error / trend_error, _ERROR_RATIOS, (1, 0))
     if replay.unseen_days:  # in an outbreak of long standing, a few steady weeks prove little
-        agents_weight *= min(len(now) / _CONVINCING_DAYS, 1)
+        agents_weight *= np.interp(len(now), _CONVINCING_DAYS, (0, 1))
     return float(1 - agents_weight)
 
 
