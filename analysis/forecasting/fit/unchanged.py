@@ -37,8 +37,8 @@ _SETTLING_DAYS = 7  # the first days have no infectors before them
 _PLAUSIBLE_R = (0.2, 6.0)
 _TELLING_DAILY_CASES = 5
 _LEAST_ERROR = 0.04  # in the logarithm of R: smaller errors show only the fit's smoothing
-# The agents' error over the trend's, from which the trend counts, and counts in full. It was 0.2 to
-# 0.5 in simulated first waves, and 0.5 to 1.1 in 22 real outbreaks, which set these.
+# The agents' error over the trend's, from which the trend counts, and counts in full. Tuned: it was
+# 0.2 to 0.5 in simulated first waves, and 0.5 to 1.1 on 22 dates in seven real places.
 _ERROR_RATIOS = (0.5, 0.7)
 _NO_MEASURES = {
     "levers.past": None,

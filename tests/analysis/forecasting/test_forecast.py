@@ -96,7 +96,8 @@ def test_a_large_past_wave_fits_among_the_agents(outbreak):
     scenario = outbreak.reporting({"population.size": 50_000_000}, cases=cases)
     found = analysis.forecast(scenario, **QUICK)
     assert "120,000 agents stand for 50,000,000 people" in str(found)
-    assert medians(found, "cases")[0] < cases[-7:].sum()
+    assert cases[-7:].sum() / 20 < medians(found, "cases")[0] < cases[-7:].sum() / 2
+    assert found.summary["today"]["rt"]["high"] < 1
 
 
 def test_the_command_back_tests_and_writes_a_page_that_reopens(outbreak, result, tmp_path):
