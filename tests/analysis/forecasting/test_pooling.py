@@ -39,7 +39,7 @@ def test_one_place_follows_its_level_and_growth_and_ignores_an_outlier():
     assert forecast(spiked)[1, 3] == pytest.approx(700, rel=0.1)
 
 
-@pytest.mark.parametrize(("persistence", "low", "high"), [(0.95, 0.75, 1.3), (0, -0.1, 0.3)])
+@pytest.mark.parametrize(("persistence", "low", "high"), [(0.95, 0.75, 1.3), (0, -0.1, 0.15)])
 def test_how_long_growth_lasts_is_learned_from_the_other_places(persistence, low, high):
     rng, growth = np.random.default_rng(1), np.zeros((25, 40))
     for week in range(1, 25):
