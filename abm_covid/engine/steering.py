@@ -58,7 +58,7 @@ def match_target_incidence(outbreak: Outbreak) -> None:
     now = outbreak.now[0]
     today = outbreak.steering[now.step >> 1]
     wanted = max(today.wanted - int(outbreak.ledger[now.step >> 1, COLUMN.incidence]), 0)
-    today.offered += _count_below(outbreak, 1.0)  # imports stand at 1
+    today.offered += _count_between(outbreak, 0.0, 1.0)  # imports stand at 1
     limit, kept = _limit_for(outbreak, wanted), 0
     for index in range(now.exposures):
         people = people_exposed(outbreak, outbreak.exposures[index])
@@ -81,11 +81,11 @@ def _is_needed(people: int, missing: int) -> bool:
 
 
 @compiled
-def _count_below(outbreak: Outbreak, limit: float) -> int:
-    """The people exposed with a `tie_break` under the limit."""
+def _count_between(outbreak: Outbreak, low: float, high: float) -> int:
+    """The people exposed with a `tie_break` from `low` up to, but not including, `high`."""
     count = 0
     for index in range(outbreak.now[0].exposures):
-        if outbreak.exposures[index].tie_break < limit:
+        if low <= outbreak.exposures[index].tie_break < high:
             count += people_exposed(outbreak, outbreak.exposures[index])
     return count
 
@@ -94,14 +94,15 @@ def _count_below(outbreak: Outbreak, limit: float) -> int:
 def _limit_for(outbreak: Outbreak, wanted: int) -> float:
     """The `tie_break` below which `wanted` exposures lie, or all if there are fewer."""
     low, high = 0.0, 2 * _MARGIN
-    count = _count_below(outbreak, np.inf)
-    while count > wanted and high - low > 1e-12:
+    below_low = 0
+    below_high = _count_between(outbreak, low, np.inf)
+    while below_high > wanted and high - low > 1e-12:
         middle = (low + high) / 2
-        below = _count_below(outbreak, middle)
+        below = below_low + _count_between(outbreak, low, middle)
         if below >= wanted:
-            high, count = middle, below
+            high, below_high = middle, below
         else:
-            low = middle
+            low, below_low = middle, below
     return high
 
 

@@ -9,6 +9,8 @@ FIRST_SEED = 2**32  # training draws its episodes below this
 _SEED_BITS = 49  # fifteen digits, so a seed survives a spreadsheet
 _INDEX_BITS = 20
 _SCRAMBLE = 0x13C6EF372FE95  # odd, so multiplying by it is one to one
+# As shares of 2**49, this is the golden ratio's fraction, and its product with _SCRAMBLE is √2 - 1.
+_SPREAD = _SCRAMBLE + 36_772
 _PEOPLE_PER_BATCH = 500_000  # about a second of work
 
 
@@ -31,3 +33,11 @@ def batches(seeds: Sequence[int], population_size: int) -> list[list[int]]:
     """Split seeds into tasks by the work alone, so that any number of workers can resume them."""
     runs = max(1, min(250, _PEOPLE_PER_BATCH // population_size))
     return [list(seeds[start : start + runs]) for start in range(0, len(seeds), runs)]
+
+
+def stratum(seed: int) -> float:
+    """A number between 0 and 1, such that those of a few runs are spread evenly.
+
+    That holds for the seeds of `run_seeds` and for 0, 1, 2, ...: both become Weyl sequences.
+    """
+    return (((seed + 1) * _SPREAD % 2**_SEED_BITS) + 0.5) / 2**_SEED_BITS

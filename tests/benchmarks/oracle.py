@@ -3,7 +3,7 @@
     python tests/benchmarks/oracle.py OUT [COLUMN ...]
 
 On each draw of the parameters, the oracle is the best schedule for that draw. No real policy knows
-the draw. Its search runs on two budgets, to show whether it has converged. Every column is played
+the draw. Its search runs on three budgets, to show whether it has converged. Every column is played
 among all 100,000 people, on the same draws and seeds. OUT keeps each, so a second call goes on.
 """
 
@@ -124,6 +124,7 @@ COLUMNS = {
     "replanned": replanned,
     "oracle-800": partial(oracle, 800),
     "oracle-2400": partial(oracle, 2400),
+    "oracle-7200": partial(oracle, 7200),
 }
 
 

@@ -24,6 +24,7 @@ DESIGNS = {
     "as released": Design(),
     "without the time of year": Design(knows_season=False),
     "the forest alone": Design(forest_weight=1),
+    "the forest's errors at full width": Design(forest_width=1),
     "no forest": Design(forest_weight=0),
 }
 ALONE = "one place and one season"

@@ -140,6 +140,10 @@ def main(file, out, members=60, jobs=1, model="survey"):
     rows = run(itertools.product((*FORECASTS, WHAT_IF), AREAS), *how)
     both = pd.concat([rows, rows.assign(country="all")])
     print(both.pivot_table(["wis", "covered"], "country", "kind").round(3).to_string())
+    medians = rows.pivot(index=["area", "day", "week"], columns="kind", values="q0.5")
+    gaps = (medians[WHAT_IF] / medians[FORECASTS[1]] - 1).abs()
+    print(f"What-if's median from the told forecast's: {gaps.median():.1%} as a rule, ", end="")
+    print(f"and within 10% in {(gaps < 0.1).mean():.0%} of the weeks.")
     figure(rows, areas).savefig(out / "second_wave.png")
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +18,12 @@ from analysis.forecasting.fit.detection_by_age import fit_detection_by_age
 from analysis.forecasting.fit.lead import DETECTION, TYPICAL_SYMPTOMATIC_SHARE, visibility
 from analysis.forecasting.fit.lever_effects import LeverEffects, season_of
 from analysis.forecasting.fit.members import Members, run_members
+from analysis.forecasting.fit.paths import Paths
 from analysis.forecasting.fit.renewal import Posterior, Transmission
 from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.response import Response
 from analysis.forecasting.fit.start import Start
-from analysis.forecasting.fit.unchanged import statistical_weight, with_paths
+from analysis.forecasting.fit.unchanged import measures_so_far, paths_of
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.options import read_date
 from analysis.observed import reporting
@@ -35,13 +35,12 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
-_PATH_INFECTIONS = 300_000  # the same, in each round of matching a what-if to its paths
 _MOST_TRIAL_MEMBERS = 32
-_LEAST_PATH_MEMBERS = 12  # assumed: each is set beside its own path, so few are enough
 _HEAVY_SHARE = 0.02  # of a sample's agents: those infected in about three weeks
 _DESCRIBED_MEMBERS = 20  # enough for a rough interval on today's state
 _GENERATION_DAYS = 30
 _PRIOR_INFECTIONS, _PRIOR_EVENTS = 100, 5
+_EVENTS_TO_FOLLOW = 2000  # assumed: with so many, half of the change in their risk is believed
 _MOST_SHORTFALL = 0.05
 _DEPLETION_EXPONENT = 1.6  # those who mix most are infected first, so immunity counts for more
 _UNSETTLED_DAYS = 20  # after day 0, before the agents have had a memory's length of cases
@@ -135,21 +134,20 @@ def fit_replay(replay: Replay) -> Ensemble:
     own_r = start.own_r * _unexplained_trend(start, trial)
     history = _posterior(replay, start.response, start.generation, own_r, detected)
     start, recipe = replace(start, own_r=own_r, history=history), replay.members_recipe(detected)
-    weight = statistical_weight(replay, start, detected)
-    if weight and replay.outlook is not None:
-        try_members = partial(_path_trial, replay.forecasting)
-        start = with_paths(replay, recipe, start, replay.outlook, weight, try_members)
+    start = replace(start, paths=paths_of(replay, start, detected))
     # Risks interact, as the dead are among the admitted, so a second round corrects the first.
     # A forecast needs none: it matches its own members to the reports.
     for _ in range(1 if replay.forecasting or len(replay.known.series) == 1 else 2):
-        trial = _trial(recipe, start, 2 if replay.forecasting else _DESCRIBED_MEMBERS)
-        if trial.each["shortfall"].sum() > _MOST_SHORTFALL * trial.simulated.sum():
+        least = 2 if replay.forecasting else _DESCRIBED_MEMBERS
+        trial = _trial(recipe, start, least, _days_on_path(replay, start))
+        simulated = trial.simulated[: len(history)].sum()
+        if trial.each["shortfall"].sum() > _MOST_SHORTFALL * simulated:
             raise replay.too_many(detected)
         scales = _scales(trial, replay.known, recipe.scenario.care.enabled)
         for name, (before, usual) in start.scales.items():
             scale, doubt = scales.get(name, (1.0, usual))
             scales[name] = (before * scale, doubt)
-        start = replace(start, scales=scales)
+        start = replace(start, scales=scales, paths=_with_coming_risk(start, trial))
     assumed, fitted = (
         explanation.assumed(replay, recipe, start, detected),
         explanation.fitted(replay, start, trial),
@@ -194,6 +192,7 @@ def _first_start(replay: Replay, model: "EpidemicModel", detected: float) -> Sta
         generation=generation,
         weekdays=np.ones(7),
         lead=replay.known.lead,
+        measures_so_far=measures_so_far(replay),
     )
 
 
@@ -230,33 +229,31 @@ def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
     return np.exp(level + slope * np.maximum((np.arange(days) - days + 7 * weeks - 3) / 7, -0.5))
 
 
-def _path_trial(
-    forecasting: bool, recipe: Recipe, start: Start, days_ahead: int, number: int
-) -> Members:
-    """A forecast corrects what its members miss. A what-if cannot, and so tries more of them."""
-    infections = _TRIAL_INFECTIONS if forecasting else _PATH_INFECTIONS
-    count = _trial_members(recipe, start, _LEAST_PATH_MEMBERS, infections)
-    return _members(recipe, start, count, days_ahead, first_seed=number * _MOST_TRIAL_MEMBERS)
+def _days_on_path(replay: Replay, start: Start) -> int:
+    """From the start's date to the last infections of the paths."""
+    if start.paths is None:
+        return 0
+    return max((replay.week_ends[-1].date() - start.as_of).days + 1 - replay.delay_days, 0)
 
 
-def _trial(recipe: Recipe, start: Start, least: int) -> Members:
-    """Simulate at least so many members up to the start's date, and no further."""
-    return _members(recipe, start, _trial_members(recipe, start, least, _TRIAL_INFECTIONS))
+def _with_coming_risk(start: Start, trial: Members) -> Paths | None:
+    """The start's paths, told how the counted share of infections changes as older people's do."""
+    if start.paths is None:
+        return None
+    coming = slice(len(start.history), len(start.history) + start.paths.last_days[-1])
+    events = trial.sums[start.lead][coming].sum()
+    change = trial.course(start.lead).risk[coming] / start.detected[-1] - 1
+    return replace(start.paths, risk_factors=1 + change * events / (events + _EVENTS_TO_FOLLOW))
 
 
-def _trial_members(recipe: Recipe, start: Start, least: int, wanted_infections: int) -> int:
+def _trial(recipe: Recipe, start: Start, least: int, days_ahead: int = 0) -> Members:
+    """Simulate at least so many members, up to `days_ahead` days after the start's date."""
     infections = (np.exp(start.history.log_cases) / start.detected)[-start.first_day :].sum()
     if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
         at_full_weight = infections * recipe.agent_count / recipe.population_size
         infections = min(infections, max(at_full_weight, _HEAVY_SHARE * recipe.agent_count))
-    return 2 * round(np.clip(wanted_infections / infections, least, _MOST_TRIAL_MEMBERS) / 2)
-
-
-def _members(
-    recipe: Recipe, start: Start, count: int, days_ahead: int = 0, first_seed: int = 0
-) -> Members:
-    seeds = range(first_seed, first_seed + count, 2)
-    pairs = [(seed, antithetic) for seed in seeds for antithetic in (False, True)]
+    count = 2 * round(np.clip(_TRIAL_INFECTIONS / infections, least, _MOST_TRIAL_MEMBERS) / 2)
+    pairs = [(seed, antithetic) for seed in range(0, count, 2) for antithetic in (False, True)]
     return Members(start, [run_members(recipe, start, pairs, days_ahead)])
 
 
@@ -275,10 +272,10 @@ def _with_agents_figures(start: Start, trial: Members, scenario: Scenario) -> St
         for each in (potential, reporting.weekly_mean(potential))
     )
     detected = trial.course(start.lead).risk[: len(start.history)]
-    if start.lead != "cases":  # too rare to follow by day, and chance is tempered by the guess
+    if start.lead != "cases":  # often too rare to follow by day; chance is tempered by the guess
         events, guess = trial.sums[start.lead].sum(), start.detected[0]
         share = (events + _PRIOR_EVENTS) / (infections.sum() + _PRIOR_EVENTS / guess)
-        detected = np.full(len(detected), share)
+        detected = share + (detected - share) * events / (events + _EVENTS_TO_FOLLOW)
     return replace(
         start,
         detected=detected.clip(None, 1) if detected.all() else start.detected,

@@ -24,15 +24,23 @@ _SUMMED = (*TARGETS, "generation", "symptomatic")
 
 
 def run_members(
-    recipe: Recipe, start: Start, seeds: Sequence[tuple[int, bool]], days_ahead: int
+    recipe: Recipe,
+    start: Start,
+    seeds: Sequence[tuple[int, bool]],
+    days_ahead: int,
+    path_contacts: np.ndarray | None = None,
 ) -> Arrays:
     """Run each seed, or its antithetic twin, to `days_ahead` days after the start's date.
 
     Days count from the history's first. Targets are summed over members, by [day infected, lag].
+
+    Args:
+        path_contacts: Each member's `path_contact`, if an earlier run has found them.
     """
     model, rows, sums = recipe.model(), [], dict.fromkeys(_SUMMED, np.zeros(1))
     for done, (seed, antithetic) in enumerate(seeds):
-        member = start.member(model, seed, antithetic)
+        known = None if path_contacts is None else path_contacts[done]
+        member = start.member(model, seed, antithetic, known)
         active = model.prevalence
         model.run_days(days_ahead)
         courses, before = model.steering.courses(), member.infections[: -start.first_day]
@@ -49,7 +57,7 @@ def run_members(
                 "active": active,
                 "contact_factor": member.contact_factor,
                 "detection": member.detection,
-                "path": member.path,
+                "path_contact": member.path_contact,
             }
         )
         sums["symptomatic"] = sums["symptomatic"] + courses["people"] @ courses["symptomatic"]

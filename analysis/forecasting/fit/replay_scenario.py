@@ -3,7 +3,6 @@
 import logging
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -54,6 +53,7 @@ class Replay:
     replay_days: int
     agents: int
     week_ends: pd.DatetimeIndex  # of the weeks that the statistical model forecasts
+    outlook: Outlook | None  # its forecast of the lead series, unless too few days are known
     severity_factor: float = 1.0  # on the user's, if the counts needed more infections than people
 
     @classmethod
@@ -75,8 +75,13 @@ class Replay:
             raise InputError(
                 f"observed.{lead} has {lead}, but the scenario {has} none. Set {fix} above 0."
             )
+        ends = pd.date_range(first_end or known.first_week_end, periods=_PATH_WEEKS, freq="7D")
+        forecast = outlook(scenario, known, lead, ends)
+        coming = pd.Series([], dtype=float) if forecast is None else _by_day(forecast, known, ends)
         if lead != "cases":  # these cannot tell few severe infections from many mild ones
-            implied = _immune(known.bridged, scenario).max() / link.share / recipe.population_size
+            # People must be left for the weeks that are forecast, too.
+            events = pd.concat([known.bridged, coming]) if len(coming) else known.bridged
+            implied = _immune(events, scenario).max() / link.share / recipe.population_size
             if (raised := max(implied / _MOST_IMPLIED, 1.0)) > 1:
                 recipe = _changed(recipe, {"disease.severity": raised * scenario.disease.severity})
                 scenario, link = recipe.scenario, Link.of(recipe.scenario, lead)
@@ -90,15 +95,12 @@ class Replay:
         unseen = _UNSEEN_DAYS if cases[-len(counts) :][:7].sum() > under_way else 0
         agents = recipe.agent_count
         if forecasting:
-            agents = _forecast_agents(recipe, daily_infections=cases[-7:].mean() / share)
+            daily = max(cases[-7:].mean(), coming.mean() if len(coming) else 0)
+            agents = _forecast_agents(recipe, daily_infections=daily / share)
         replay = min(replay, unseen + len(counts))
-        ends = pd.date_range(first_end or known.first_week_end, periods=_PATH_WEEKS, freq="7D")
-        return cls(recipe, known, forecasting, counts, unseen, link, replay, agents, ends, raised)
-
-    @cached_property
-    def outlook(self) -> Outlook | None:
-        """The statistical forecast of the lead series, unless too few recent days are known."""
-        return outlook(self.recipe.scenario, self.known, self.known.lead, self.week_ends)
+        return cls(
+            recipe, known, forecasting, counts, unseen, link, replay, agents, ends, forecast, raised
+        )
 
     @property
     def delay_days(self) -> int:
@@ -248,6 +250,12 @@ class Replay:
             changes["population.agents"] = self.agents
         unlimited = {"care.enabled": True, "care.ward_beds": None, "care.icu_beds": None}
         return _changed(self.recipe, changes | unlimited)
+
+
+def _by_day(forecast: Outlook, known: Known, ends: pd.DatetimeIndex) -> pd.Series:
+    """The forecast's median on each day after the last count."""
+    days = pd.date_range(known.bridged.index[-1] + timedelta(1), ends[-1])
+    return pd.Series(forecast.medians / 7, ends).reindex(days, method="bfill")
 
 
 def _changed(recipe: Recipe, changes: dict[str, Any]) -> Recipe:

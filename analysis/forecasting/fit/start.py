@@ -5,11 +5,14 @@ from datetime import date
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.timeline import Timeline
 from abm_covid.support.internals import components_of, residents_of
+from analysis.execution import Recipe
+from analysis.execution.seeds import stratum
 from analysis.forecasting.fit import future_contact
 from analysis.forecasting.fit.lead import DETECTION, visibility
 from analysis.forecasting.fit.paths import Paths, then_fading
@@ -23,6 +26,15 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
 _RISKS = {"deaths": "death", "admissions": "admission", "icu": "icu"}
 _FUTURE_DAYS = 3 * 364  # after these the factor stays where it is
 _MOST_INFECTED = 0.95
+_MOST_ON_A_PATH = 0.8  # assumed: the share of those not yet infected whom a path may ask for
+_NO_MEASURES = {
+    "levers.past": None,
+    "levers.held": None,
+    "levers.maximum": None,
+    "levers.decided": ["distancing"],
+    "interventions.schedule": None,
+    "new_variant.wait_days": None,
+}
 _ANCHOR_DAYS, _ANCHOR_PRIOR_INFECTIONS = 14, 150
 
 
@@ -33,14 +45,41 @@ class Member(NamedTuple):
         infections: On each day of the history.
         predicted: Those that the renewal equation expects of them, at a contact factor of 1.
         detection: Its detected share of infections, over the scenario's.
-        path: The infections in each week of its path from the statistical forecast.
+        path_contact: The logarithm of the contact on each day of its path, over that until then.
     """
 
     infections: np.ndarray
     predicted: np.ndarray
     contact_factor: float
     detection: float
+    path_contact: np.ndarray
+
+
+class _Draws(NamedTuple):
+    """All that is random in a member, apart from its agents' luck.
+
+    Attributes:
+        seed: The agents'.
+        risks, future: Standard normals for `Start.scales` and for `future_contact`.
+        path: The weekly counts of its path, if there are paths.
+        missed_seed: That of the infections that the counts missed.
+    """
+
+    seed: int
+    history: Draw
+    risks: np.ndarray
+    future: np.ndarray
     path: np.ndarray
+    missed_seed: int
+
+
+class _Past(NamedTuple):
+    """A model's way through the history. `anchor` is its contact factor at the end."""
+
+    infections: np.ndarray
+    predicted: np.ndarray
+    detection: float
+    anchor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +101,9 @@ class Start:
         shared_normals: If set, all members have the parameters that these give.
         also_fitted: Sentences on the settings that were fitted in the members' scenario.
         paths: Those that members follow if nothing changes. Unset, contact just wanders.
-        measures_seen: If set, members have these measures alone, and go on as the counts' trend
-            does, even if it has yet to show the last of them.
+        measures_so_far: Those of the built-in levers, up to the history's last day.
+        is_unchanged: Members have those measures alone, and go on as the counts' trend does, even
+            if it has yet to show the last of them.
     """
 
     start_date: date
@@ -82,7 +122,8 @@ class Start:
     also_fitted: list[str] = field(default_factory=list)
     lead: str = "cases"
     paths: Paths | None = None
-    measures_seen: Timeline | None = None
+    measures_so_far: Timeline = field(default_factory=Timeline)
+    is_unchanged: bool = False
 
     def __call__(self, model: "EpidemicModel", seed: int) -> None:
         """Reset the model, and bring it to the morning of `as_of`."""
@@ -99,64 +140,112 @@ class Start:
         padded = np.pad(normals, (0, self.history.size - len(normals)))
         return replace(self, shared_normals=normals), self._settings(self.history.draw(padded))
 
-    def member(self, model: "EpidemicModel", seed: int, antithetic: bool = False) -> Member:
-        """Start the model. `antithetic` negates the seed's normal draws, to lower the variance."""
+    def unchanged(self, scenario: Scenario) -> tuple[Recipe, Self]:
+        """The recipe and the start of the world that the statistical forecast describes.
+
+        Counts cannot foresee a change of measures, a new variant, or what users' classes will do.
+        """
+        return Recipe(scenario)._from_today(_NO_MEASURES), replace(self, is_unchanged=True)
+
+    def member(
+        self,
+        model: "EpidemicModel",
+        seed: int,
+        antithetic: bool = False,
+        path_contact: np.ndarray | None = None,
+    ) -> Member:
+        """Start the model.
+
+        Args:
+            antithetic: Negate the seed's normal draws, to lower the variance.
+            path_contact: The same member's in the `unchanged` world, to save finding it again.
+        """
         if model.config.start_date != self.start_date:
             raise InputError(
                 f"This start needs a model whose start_date is {self.start_date}, not "
                 f"{model.config.start_date}. Build it from the ensemble's recipe."
             )
+        draws = self._draws(seed, antithetic)
+        drawn = draws.history
+        past = self._live_through(model, draws)
+        logs = np.log(future_contact.future(drawn.contact, draws.future)) / self.elasticity
+        if path_contact is None:
+            path_contact = self._path_contact(model, past, draws)
+        if self.paths is not None:
+            unseen = 1.0 if self.is_unchanged else self.response.unseen_effect(drawn.parameters)
+            logs += self.paths.weight * (then_fading(path_contact + np.log(unseen), logs) - logs)
+        model.steering.set_factors(past.anchor * np.exp(logs))
+        model.run_days((self.as_of - model.date).days)
+        model.steering.trigger()
+        contact_factor = past.anchor * self._latest_contact(drawn)
+        return Member(past.infections, past.predicted, contact_factor, past.detection, path_contact)
+
+    def _draws(self, seed: int, antithetic: bool) -> _Draws:
         rng = np.random.default_rng(seed)
-
-        def normals(*shape: int) -> np.ndarray:
-            return rng.standard_normal(shape) * (-1 if antithetic else 1)
-
-        past, risks = normals(self.history.size), normals(len(_RISKS))
-        future = normals(len(future_contact.PARTS), _FUTURE_DAYS)
-        ranks = normals(len(self.paths.logs) if self.paths else 0)
+        sign = -1 if antithetic else 1
+        past = sign * rng.standard_normal(self.history.size)
+        risks = sign * rng.standard_normal(len(_RISKS))
+        future = sign * rng.standard_normal((len(future_contact.PARTS), _FUTURE_DAYS))
+        missed_seed = int(rng.integers(2**62)) + antithetic
+        path = np.zeros(0)
+        if self.paths is not None:
+            # Paths are stratified, so that a few dozen members have the forecast's median.
+            height = sign * special.ndtri(stratum(int(seed)))
+            path = self.paths.draw(height, sign * rng.standard_normal(len(self.paths.logs)))
         if self.shared_normals is not None:
             past[: len(self.shared_normals)] = self.shared_normals
-        drawn = self.history.draw(past)
-        model.reset(seed + antithetic)
-        if changes := self._settings(drawn) | _drawn_detection(model.config, seed + antithetic):
+        return _Draws(seed + antithetic, self.history.draw(past), risks, future, path, missed_seed)
+
+    def _live_through(self, model: "EpidemicModel", draws: _Draws) -> _Past:
+        """Reset the model, and steer it to the end of the history."""
+        drawn = draws.history
+        model.reset(draws.seed)
+        if changes := self._settings(drawn) | _drawn_detection(model.config, draws.seed):
             model.change(changes)
-        measures = past_of(model.config) if self.measures_seen is None else self.measures_seen
+        measures = self.measures_so_far if self.is_unchanged else past_of(model.config)
         components_of(model).levers.follow(measures)
         share = visibility(model.config, self.lead, self.symptomatic_share)
         detection = max(share / self.nominal_detection, 1e-3)
         missed = detection if self.lead == "cases" else 1  # severity has scaled the risks already
-        model.steering.scale_risks(
-            **{
-                _RISKS[name]: scale * np.exp(doubt * luck) * (1 if name == "icu" else missed)
-                for (name, (scale, doubt)), luck in zip(self.scales.items(), risks, strict=False)
-            },
-        )
+        scales = {}
+        for (name, (scale, doubt)), luck in zip(self.scales.items(), draws.risks, strict=False):
+            scales[_RISKS[name]] = scale * np.exp(doubt * luck) * (1 if name == "icu" else missed)
+        model.steering.scale_risks(**scales)
+        rng = np.random.default_rng(draws.missed_seed)
         infections = self._infections(drawn, detection, model, rng)
         model.steering.follow(infections[-self.first_day :])
         lived = np.pad(model.steering.incidence(), (-self.first_day, 0))
         predicted = self._potential(lived, drawn)
-        anchor, power = _anchor(predicted, model.steering.potential(), lived), 1 / self.elasticity
-        factors, path = self._future(drawn, future, ranks)
-        model.steering.set_factors(anchor * factors)
-        model.run_days((self.as_of - model.date).days)
-        model.steering.trigger()
-        contact_factor = anchor * np.exp(drawn.contact.sum()) ** power
-        path_infections = path / min(self.detected[-1] * detection, 1)
-        return Member(infections, predicted, contact_factor, detection, path_infections)
+        anchor = _anchor(predicted, model.steering.potential(), lived)
+        return _Past(infections, predicted, detection, anchor)
 
-    def _future(
-        self, drawn: Draw, shocks: np.ndarray, ranks: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The contact factor on each coming day, and the weekly counts that it aims at."""
-        logs = np.log(future_contact.future(drawn.contact, shocks))
+    def _path_contact(self, model: "EpidemicModel", past: _Past, draws: _Draws) -> np.ndarray:
+        """As in `Member`, from a twin in the unchanged world. The model is left as it is."""
         if self.paths is None:
-            return np.exp(logs / self.elasticity), np.zeros(0)
-        path = self.paths.draw(ranks)
-        changes = self.paths.changes_in_r(path, drawn.expected, self.generation)
-        if self.measures_seen is None:
-            changes += self.elasticity * np.log(self.response.unseen_effect(drawn.parameters))
-        logs += self.paths.weight * (then_fading(drawn.contact.sum() + changes, logs) - logs)
-        return np.exp(logs / self.elasticity), path
+            return np.zeros(0)
+        components = components_of(model)
+        if components.has_users_classes or model.config.new_variant.wait_days is not None:
+            recipe, plain = self.unchanged(components.starting_scenario)
+            twin = recipe.model()
+            past = plain._live_through(twin, draws)
+        else:
+            twin = model.copy()
+            components_of(twin).levers.resume(self.measures_so_far)
+        counts = self.paths.by_day(draws.path, draws.history.expected[-1])
+        rhythm = np.resize(np.roll(self.weekdays, -len(self.history)), len(counts))
+        shares = np.minimum(self.detected[-1] * self.paths.risk_factors * past.detection, 1)
+        infections = counts * rhythm / shares
+        left = residents_of(twin)
+        if twin.config.immunity.infection_half_life_days is None:
+            left -= twin.totals.incidence
+        totals = np.minimum(infections.cumsum(), _MOST_ON_A_PATH * max(left, 0))
+        until_now = past.anchor * self._latest_contact(draws.history)
+        logs = self.paths.contact_along(twin, np.diff(totals, prepend=0), until_now)
+        return logs - np.log(past.anchor)
+
+    def _latest_contact(self, drawn: Draw) -> float:
+        """The fitted contact factor on the history's last day."""
+        return float(np.exp(drawn.contact.sum() / self.elasticity))
 
     def _potential(self, lived: np.ndarray, drawn: Draw) -> np.ndarray:
         """What the renewal equation expects of `model.steering.potential()` after such a past."""

@@ -1,32 +1,24 @@
-"""The world that the statistical forecast describes, and fitting the members to its paths.
+"""How the statistical forecast enters the members' future, and what comes on top of it.
 
 Counts cannot foresee a change of measures, a new variant, or what users' classes will do. So the
-members are matched to the forecast in a world without those, and their effects then come on top.
+members follow the forecast in a world without those, and their effects then come on top.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
-from scipy import stats
 
 from abm_covid.scenario.levers import BUILT_IN_LEVERS
 from abm_covid.scenario.timeline import Timeline
-from analysis.execution import Recipe
-from analysis.forecasting.fit.members import Members
 from analysis.forecasting.fit.paths import Paths
 from analysis.forecasting.fit.renewal import infection_pressure
 from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.start import Start
 from analysis.forecasting.statistical.growth import PERSISTENCE
-from analysis.forecasting.statistical.outlook import LEVELS, Outlook
+from analysis.forecasting.statistical.outlook import LEVELS
 from analysis.observed.in_force import timeline_of
 
 # These are assumed.
-_GAINS = (1, 2 / 3, 1 / 2)  # they fall, so that the rounds' luck averages out (Robbins-Monro)
-_TRIMMED = 0.15  # of the members at each end, some of whose outbreaks die out
-_MOST_OFFSET = 1.5
 _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
 _FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
 _LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
@@ -40,14 +32,6 @@ _LEAST_ERROR = 0.04  # in the logarithm of R: smaller errors show only the fit's
 # The agents' error over the trend's, from which the trend counts, and counts in full. Tuned: it was
 # 0.2 to 0.5 in simulated first waves, and 0.5 to 1.1 on 22 dates in seven real places.
 _ERROR_RATIOS = (0.5, 0.7)
-_NO_MEASURES = {
-    "levers.past": None,
-    "levers.held": None,
-    "levers.maximum": None,
-    "levers.decided": ["distancing"],
-    "interventions.schedule": None,
-    "new_variant.wait_days": None,
-}
 
 
 def unforeseen(replay: Replay) -> list[str]:
@@ -63,15 +47,14 @@ def unforeseen(replay: Replay) -> list[str]:
     return found
 
 
-def unchanged(replay: Replay, recipe: Recipe, start: Start) -> tuple[Recipe, Start]:
-    """The members' recipe and start, without anything `unforeseen`."""
+def measures_so_far(replay: Replay) -> Timeline:
+    """The built-in levers' levels, up to the last day whose infections the counts show."""
     last_day = replay.infection_dates[-1].date().toordinal()
-    so_far = Timeline(
+    return Timeline(
         entry
-        for entry in timeline_of(recipe.scenario)
+        for entry in timeline_of(replay.recipe.scenario)
         if entry.since <= last_day and entry.lever in BUILT_IN_LEVERS
     )
-    return Recipe(recipe.scenario)._from_today(_NO_MEASURES), replace(start, measures_seen=so_far)
 
 
 def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
@@ -104,34 +87,19 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     agents_weight = np.interp(agents_error / trend_error, _ERROR_RATIOS, (1, 0))
     if replay.unseen_days:  # in an outbreak of long standing, a few steady weeks prove little
         agents_weight *= np.interp(len(now), _CONVINCING_DAYS, (0, 1))
-    return float(1 - agents_weight)
+    return float(1 - agents_weight**2)  # in doubt, the side that back-tests favour
 
 
-def with_paths(
-    replay: Replay,
-    recipe: Recipe,
-    start: Start,
-    outlook: Outlook,
-    weight: float,
-    try_members: Callable[[Recipe, Start, int, int], Members],
-) -> Start:
-    """A start whose members follow the leading series' `outlook`, if nothing changes.
+def paths_of(replay: Replay, start: Start, detected: float) -> Paths | None:
+    """The paths that members follow. None if the future is the agents' own.
 
     Args:
-        weight: From `statistical_weight`.
-        try_members: Runs some members of a recipe and a start, so many days past its date, on
-            seeds that its last argument picks.
+        detected: The share of infections that become cases.
     """
+    weight = statistical_weight(replay, start, detected)
+    if not weight or replay.outlook is None:
+        return None
     last_days = (replay.week_ends - replay.known.bridged.index[-1]).days.to_numpy()
     ahead = last_days >= _LEAST_DAYS_AHEAD
-    paths = Paths(last_days[ahead], LEVELS, outlook.logs[ahead], np.zeros(ahead.sum()))
-    plain, held = unchanged(replay, recipe, start)
-    ends = len(start.history) + paths.last_days
-    days = (replay.week_ends[-1].date() - start.as_of).days + 1 - replay.delay_days
-    for number, gain in enumerate(_GAINS):
-        members = try_members(plain, replace(held, paths=paths), max(days, 0), number)
-        weekly = np.column_stack([members.infections[:, end - 7 : end].sum(axis=1) for end in ends])
-        misses = stats.trim_mean(np.log((members.each["path"] + 1) / (weekly + 1)), _TRIMMED)
-        offsets = (paths.offsets + gain * misses).clip(-_MOST_OFFSET, _MOST_OFFSET)
-        paths = replace(paths, offsets=offsets)
-    return replace(start, paths=replace(paths, weight=weight))
+    imports = replay.daily_imports(detected)
+    return Paths(last_days[ahead], LEVELS, replay.outlook.logs[ahead], imports, weight)

@@ -19,6 +19,9 @@ AGENTS, TREND = "agents alone", "trend alone"
 # The statistical model's weight in a series that does not lead, which the agents foresee from the
 # one that does. Tuned on deaths in half of the European hub's countries.
 _OTHER_WEIGHT = 0.3
+# Assumed. Where the agents' own future has much weight, members differ from the statistical model
+# on purpose, and a correction would part the forecast from the what-if.
+_CORRECTED_WEIGHTS = (0.9, 1.0)
 
 Quantiles = dict[str, np.ndarray]  # by target, then [week, level]
 
@@ -51,7 +54,7 @@ def blend(
         found = replay.outlook if target == known.lead else _outlook(replay, target)
         if found is None:
             continue
-        weight = lead_weight
+        weight = float(np.interp(lead_weight, _CORRECTED_WEIGHTS, (0, 1)))
         if target != known.lead:
             weight = _OTHER_WEIGHT
             sentences.append(

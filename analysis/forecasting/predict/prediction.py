@@ -11,7 +11,7 @@ from analysis.forecasting.fit.ensemble import fit_replay
 from analysis.forecasting.fit.members import Members, run_members, spread
 from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.start import Start
-from analysis.forecasting.fit.unchanged import unchanged, unforeseen
+from analysis.forecasting.fit.unchanged import unforeseen
 from analysis.forecasting.predict import hub
 from analysis.forecasting.predict.blend import blend
 from analysis.observed.series import BEDS, TARGETS
@@ -45,19 +45,21 @@ def predict(
     firsts = run_seeds(seed, "forecast", (runs + 1) // 2)
     seeds = [(first, antithetic) for first in firsts for antithetic in (False, True)][:runs]
 
-    def run(recipe: Recipe, start: Start, label: str) -> Members:
-        tasks = {
-            f"members from {x}": (recipe, start, seeds[x : x + _MEMBERS_PER_TASK], days)
-            for x in range(0, runs, _MEMBERS_PER_TASK)
-        }
+    def run(recipe: Recipe, start: Start, label: str, earlier: Members | None = None) -> Members:
+        tasks = {}
+        for first in range(0, runs, _MEMBERS_PER_TASK):
+            some = slice(first, first + _MEMBERS_PER_TASK)
+            contacts = earlier.each["path_contact"][some] if earlier else None
+            tasks[f"members from {first}"] = (recipe, start, seeds[some], days, contacts)
         return Members(start, list(workers.map(run_members, tasks, label, store).values()))
 
-    members = run(recipe, start, f"Forecasting from {as_of}")
-    quantiles, timing = _quantiles(replay, members, members, ends, seed)
-    if_unchanged = quantiles
+    label = f"Forecasting from {as_of}"
+    others = None
     if unforeseen(replay):
-        others = run(*unchanged(replay, recipe, start), f"Forecasting from {as_of}, with no change")
-        if_unchanged = _quantiles(replay, members, others, ends, seed)[0]
+        others = run(*start.unchanged(recipe.scenario), f"{label}, with no change")
+    members = run(recipe, start, label, others)
+    quantiles, timing = _quantiles(replay, members, members, ends, seed)
+    if_unchanged = _quantiles(replay, members, others, ends, seed)[0] if others else quantiles
     fitted = [*explanation.fitted(replay, start, members), *timing]
     settled = pd.Timestamp(start.start_date) + pd.Timedelta(days=_RT_SETTLING_DAYS)
     rt = members.rt().loc[:, min(settled, pd.Timestamp(as_of)) :]

@@ -31,6 +31,11 @@ class Outlook(NamedTuple):
     places: int
     weeks: int
 
+    @property
+    def medians(self) -> np.ndarray:
+        """Each week's median count."""
+        return np.expm1(self.logs[:, len(LEVELS) // 2])
+
     def account(self, target: str) -> str:
         """A sentence for the reader of a result."""
         where = "this place" if self.places <= 1 else f"{self.places:,} places"

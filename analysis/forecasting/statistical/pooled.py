@@ -2,7 +2,8 @@
 
 It has three stages, each of which corrects the one before.
 
-1. A damped local trend follows each place (`growth.py`).
+1. A damped local trend follows each place (`growth.py`). Until the forest below can learn how waves
+   turn, the trend is also drawn a little towards the place's usual level.
 2. A Bayesian regression on the trend's past errors learns how long growth has lasted, how far a
    place follows the others, and how large errors are. With little to learn from, it changes little.
 3. With over half a year of history, a quantile regression forest (Meinshausen 2006) finds past
@@ -25,6 +26,7 @@ _SETTLING_WEEKS = 2  # before the filter has a growth rate
 _TELLING_COUNT = 50  # assumed: a place with so many a week has half a vote on the common growth
 _ERROR_DEGREES = 6  # of Student's t; assumed
 _PRIOR_WEEKS = 10  # assumed: the weight of `Design.width`, in independent errors
+_MOST_EXCESS = 2.0  # assumed: a count far above its past is a new outbreak, and not a peak
 _TREES = 100
 _FOREST_WEEKS = (26, 78)  # assumed: the history from which the forest counts, and counts in full
 _FOREST_PRIOR_ROWS = 200  # assumed: with so many past weeks in all places, it counts half
@@ -38,14 +40,18 @@ class Design(NamedTuple):
     Attributes:
         width: The errors' scale over the filter's own, before any error has been seen.
         prior_precision: Of the regression's coefficients, one week ahead.
+        reversion: The share of the gap to a place's usual level that closes in a week.
         forest_weight: The most that the forest counts for.
+        forest_width: A factor on the spread of the forest's errors, whose intervals hold too often.
         leaf_rows: The fewest past weeks in a leaf.
         knows_season: The forest sees the time of year.
     """
 
     width: float = 0.8
     prior_precision: float = 3.0
+    reversion: float = 0.025
     forest_weight: float = 0.8
+    forest_width: float = 0.87
     leaf_rows: int = 10
     knows_season: bool = True
 
@@ -79,6 +85,12 @@ class _Weeks:
         votes = self._votes.sum(axis=1, keepdims=True)
         mean = np.sum(values * self._votes, axis=1, keepdims=True) / votes.clip(1e-9)
         return np.where(votes > 0, mean, values)
+
+    def excess(self) -> np.ndarray:
+        """Each week's level, less the mean of the place's levels up to then."""
+        weeks = np.cumsum(self.is_known, axis=0)
+        usual = np.cumsum(self.level * self.is_known, axis=0) / weeks.clip(1)
+        return np.where(weeks > 0, self.level - usual, 0).clip(-_MOST_EXCESS, _MOST_EXCESS)
 
     def regressors(self) -> np.ndarray:
         """The place's growth, and how far that of all places exceeds it."""
@@ -130,6 +142,7 @@ class PooledModel:
         past = _Weeks(daily, is_weekly, days_ahead)
         self.places = int(past.is_known.any(axis=0).sum())
         self.weeks = int(past.is_known.any(axis=1).sum())
+        self._maturity = float(np.interp(self.weeks, _FOREST_WEEKS, (0, 1)))
         fits = [self._regression(past, ahead) for ahead in range(len(days_ahead))]
         self._coefficients = np.column_stack([coefficients for coefficients, _ in fits])
         self._scales = np.array([scale for _, scale in fits])
@@ -154,18 +167,24 @@ class PooledModel:
                     found = np.quantile(
                         past[alike], levels, weights=weights[alike], method="inverted_cdf"
                     )
+                    median = np.interp(0.5, levels, found)
+                    found = median + self._design.forest_width * (found - median)
                     errors[ahead] += self.forest_weight * (found - errors[ahead])
         return (centres + errors).clip(0, 30)
 
     def _centres(self, weeks: _Weeks) -> np.ndarray:
-        return weeks.trend + weeks.regressors() @ self._coefficients
+        return self._trend(weeks) + weeks.regressors() @ self._coefficients
+
+    def _trend(self, weeks: _Weeks) -> np.ndarray:
+        closed = self._design.reversion * (1 - self._maturity) * self._days_ahead / 7
+        return weeks.trend - weeks.excess()[..., None] * closed
 
     def _regression(self, past: _Weeks, ahead: int) -> tuple[np.ndarray, float]:
         """The coefficients and the errors' scale, by iteratively reweighted least squares."""
         rows = past.is_known & np.isfinite(past.later[..., ahead])
         sds = np.sqrt(past.variance[rows, ahead])
         regressors = past.regressors()[rows] / sds[:, None]
-        errors = (past.later - past.trend)[rows, ahead] / sds
+        errors = (past.later - self._trend(past))[rows, ahead] / sds
         weeks_ahead = max(self._days_ahead[ahead] / 7, 1)
         # Errors overlap in time, and places err together, so each row counts as less than one.
         worth = 1 / (weeks_ahead * np.sqrt(max(self.places, 1)))
@@ -186,7 +205,7 @@ class PooledModel:
         near = self._days_ahead <= max(7 * _SPLIT_WEEKS, self._days_ahead[0])
         targets = self._errors[:, near] / np.sqrt(self._days_ahead[near].clip(7))
         is_complete = np.isfinite(targets).all(axis=1)
-        weight = self._design.forest_weight * float(np.interp(self.weeks, _FOREST_WEEKS, (0, 1)))
+        weight = self._design.forest_weight * self._maturity
         weight *= is_complete.sum() / (is_complete.sum() + _FOREST_PRIOR_ROWS)
         if not weight:
             return 0.0

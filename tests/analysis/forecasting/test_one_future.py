@@ -5,10 +5,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import analysis
 from abm_covid import EpidemicModel, Intervention, Scenario
+from analysis.execution.seeds import run_seeds, stratum
 from analysis.forecasting import Ensemble
+from analysis.forecasting.fit.paths import Paths
 
 AS_OF = date(2026, 1, 11)
 PLACE = {"population.size": 400_000, "population.agents": 40_000, "uncertainty": None}
@@ -72,8 +75,7 @@ def test_a_recent_measure_and_an_announced_one_act_on_top_in_both(untold):
     in_force = ["none", "0.5 since 2026-01-11"]
     told = medians(forecast(120, in_force=in_force))
     assert told[-1] < 0.7 * medians(untold)[-1]
-    # Chance in the measure's effect, in the what-if and in its match to the paths makes about 10%.
-    assert gap(carried_on(in_force), told) < 0.2
+    assert gap(carried_on(in_force), told) < 0.1
 
 
 def test_what_a_users_class_will_do_is_not_cancelled_by_the_paths(untold):
@@ -97,3 +99,36 @@ def test_an_outbreak_that_follows_the_model_keeps_the_agents_own_future():
     cases = {"path": truth.daily["cases"].reset_index(), "counts": "daily"}
     ensemble = Ensemble.fit(place.updated({"observed.cases": cases}), truth.date, in_force="none")
     assert any("The future is the agents' own" in line for line in ensemble.fitted)
+
+
+def test_beds_rise_with_admissions_that_would_use_up_the_people_at_the_scenarios_risks():
+    weekly = np.round(30 * np.exp(np.r_[np.sin(np.arange(24) / 2), 0.3 * np.arange(-2, 6)]))
+    table = pd.DataFrame({"date": pd.date_range(end="2026-01-10", periods=32, freq="7D")})
+    source = {"path": table.assign(admissions=weekly), "counts": "weekly"}
+    settings = {"population.size": 500_000, "disease.preset": "influenza"}
+    place = Scenario.load("town", settings | {"observed.admissions": source})
+    found = analysis.forecast(place, runs=20, jobs=1).summary["forecast"]
+    admissions, beds = (
+        np.array([week["median"] for week in found[name]]) for name in ("admissions", "hospital")
+    )
+    assert admissions[-1] > weekly[-1]
+    # By Little's law, beds are admissions times the stay, which does not change.
+    assert beds[-1] / admissions[-1] == pytest.approx(beds[1] / admissions[1], rel=0.25)
+
+
+@pytest.mark.parametrize("seeds", [range(30), range(0, 60, 2), run_seeds(7, "any", 30)])
+def test_thirty_seeds_leave_no_tenth_of_the_paths_out(seeds):
+    counts = np.histogram([stratum(seed) for seed in seeds], 10, (0, 1))[0]
+    assert np.abs(counts - 3).max() <= 1
+
+
+def test_stratified_paths_have_the_forecasts_quantiles_in_every_week():
+    levels = np.linspace(0.01, 0.99, 99)
+    logs = 5 + np.outer([0.2, 0.4, 0.6, 0.8], stats.norm.ppf(levels))
+    paths = Paths(np.arange(7, 29, 7), levels, logs, daily_imports=0, weight=1)
+    rng = np.random.default_rng(0)
+    heights = stats.norm.ppf([stratum(seed) for seed in range(4000)])
+    drawn = np.log1p([paths.draw(height, rng.standard_normal(4)) for height in heights])
+    assert np.quantile(drawn, [0.1, 0.5, 0.9], axis=0).T == pytest.approx(
+        logs[:, [9, 49, 89]], abs=0.05
+    )
