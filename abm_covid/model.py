@@ -257,6 +257,11 @@ class EpidemicModel(SaveableModel):
         return self._state.now.beds[0, ICU]
 
     @shadowable_property
+    def courses_left(self) -> float:
+        """What is left of `treatment.courses`, once those infected so far have had theirs."""
+        return float(self._state.arrays.rules["courses"][0] - self._state.now.courses_used[0])
+
+    @shadowable_property
     def daily(self) -> pd.DataFrame:
         """The table so far, with a row for each date."""
         return collector.by_date(self.datacollector, self._state)

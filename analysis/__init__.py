@@ -15,6 +15,7 @@ from analysis.framework.registry import JOB_MODULES
 
 if TYPE_CHECKING:
     from analysis.advising.job import advise
+    from analysis.appraisal.job import appraise
     from analysis.estimation.calibration.job import calibrate
     from analysis.estimation.r0.job import r0
     from analysis.estimation.sensitivity.job import sensitivity

@@ -1,6 +1,7 @@
 """Tuning the rules that a network starts from, and is compared with."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from rl.learning.budgets import single_lever_episodes
 from rl.learning.episode_runner import EpisodeRunner, episode_runner
@@ -18,6 +19,11 @@ SEARCHES: dict[str, Callable[[EpisodeRunner, int], Rule]] = {
     "schedule": tune_schedule,
     "single": tune_single,
 }
+
+# Assumed: policies are chosen in rounds of so many runs, after each of which so many are left.
+_ROUNDS = ((12, 5), (28, 2))
+_FINAL_RUNS = 24
+CHOOSING_RUNS = 350  # about, among a dozen policies
 
 
 def teachers(problem: DecisionProblem) -> tuple[str, ...]:
@@ -75,6 +81,33 @@ def distil_rule(
     report = _reporter(progress, 1.4 * episodes)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return tune_table(runner, episodes, policies, orders, signals)
+
+
+def choose_policy(
+    problem: DecisionProblem,
+    cell: Cell,
+    seed: int,
+    policies: Sequence[Any],
+    progress: Callable[[float], None] = lambda share: None,
+) -> int:
+    """The index of the policy with the least mean loss, within any ceiling on ICU overflow.
+
+    The worst are dropped after a few runs (successive halving). Of equals, the first is chosen.
+    """
+    if problem.scenario.levers.by_district:
+        problem = problem.among_all_agents()
+    make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
+    with episode_runner(make, seed, 1, _reporter(progress, CHOOSING_RUNS), 1, judge) as runner:
+        # From the end, as a search has chosen among its own finalists on the first.
+        seeds = runner.validation_seeds[::-1]
+        left = list(range(len(policies)))
+        for runs, kept in _ROUNDS:
+            if len(left) > kept:
+                ranks = runner.ranks([policies[index] for index in left], seeds[:runs])
+                left = sorted(index for _, index in sorted(zip(ranks, left, strict=True))[:kept])
+                seeds = seeds[runs:]
+        pair = [policies[index] for index in left]
+        return left[runner.judge.better(pair, seeds[:_FINAL_RUNS]) is not pair[0]]
 
 
 def _reporter(progress: Callable[[float], None], expected: float) -> Callable[[int], None]:

@@ -14,7 +14,7 @@ from abm_covid.bridge.overrides.person_kinds import PersonKinds
 from abm_covid.bridge.plugins import Plugins
 from abm_covid.bridge.snapshots import lazy_zeros
 from abm_covid.defaults import MAX_DAYS
-from abm_covid.disease import Variant, boosters, tables, vaccines
+from abm_covid.disease import Variant, boosters, supplies, tables, vaccines
 from abm_covid.disease.natural_history import steps
 from abm_covid.engine import columns, ledger
 from abm_covid.engine.columns import Biology, Outbreak, Questions
@@ -117,6 +117,7 @@ def assemble(
         picked_contact=np.ones((len(plugins.levers), district_count or 1, len(plugins.contexts))),
         steering=np.zeros(0, columns.STEERED_DAY),
         import_pool=seeding.import_pool(scenario, population),
+        purchases=supplies.purchases_by_day(scenario, residents, people, room["further_doses"]),
         districts=np.zeros(district_count, columns.DISTRICT),
         district_of=districts.home_and_school if districts else np.zeros((0, 2), np.uint16),
         sample=_sample(people, residents, plugins) if is_sample else np.zeros(0, columns.SAMPLE),
@@ -216,6 +217,11 @@ def rules_for(
         "ward_to_icu_days": care.ward_to_icu_days,
         "icu_days": care.icu_days,
         "unserved_odds_ratio": care.unserved_odds_ratio,
+        "ready_beds_daily_cost": supplies.ready_beds_daily_cost(scenario, size),
+        "courses": scenario.treatment.stock(size),
+        "treated_share": supplies.treated_share_by_age(scenario.treatment),
+        "treatment_against_admission": scenario.treatment.against_admission,
+        "treatment_against_death": scenario.treatment.against_death,
         "tested_probability": tracing.symptomatic_detection,
         "tracing_strength": tracing_strength,
         "traced_share": tracing.contacts_found * tracing_strength,

@@ -129,7 +129,7 @@ class LeverSet:
                 lever.maximum = self._maxima[name]
             lever.level = 0.0
         self.follow(self.starting)
-        self._state.table.show(in_use, other_cost=False)
+        self._state.table.show(in_use, other_cost=self._state.has_prices)
 
     def initialise(self, model: Any) -> None:
         """Run the `__init__`s of users' levers."""

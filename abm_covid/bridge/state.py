@@ -14,6 +14,7 @@ from abm_covid.bridge import snapshots
 from abm_covid.bridge.daily_columns import TableLayout
 from abm_covid.defaults import MAX_DAYS
 from abm_covid.disease.natural_history import steps
+from abm_covid.disease.supplies import doses_by_day
 from abm_covid.disease.vaccines import Unnamed
 from abm_covid.engine import accounting, confinement, days, detection, doses, keyed
 from abm_covid.engine.columns import (
@@ -26,6 +27,7 @@ from abm_covid.engine.columns import (
     SUSCEPTIBLE,
     Outbreak,
 )
+from abm_covid.engine.ledger import OTHER_COST
 from abm_covid.engine.protection import risk_of, risks_of
 from abm_covid.engine.struct_pointer import Pointer
 from abm_covid.errors import InputError
@@ -82,6 +84,11 @@ class OutbreakState:
         self.places, self.infectivity = places, infectivity
         self.start_date, self.vaccines = scenario.start_date, tuple(scenario.vaccination.in_use)
         self.has_care = scenario.care.enabled
+        care = scenario.care
+        self.has_prices = bool(
+            len(arrays.purchases) or care.ward_bed_yearly_cost or care.icu_bed_yearly_cost
+        )
+        self._dose_cost = scenario.vaccination.dose_cost
         self.table = TableLayout(self.has_care, variant_names, bool(arrays.rules["reinfection"][0]))
         self.running = self.schools_are_ranked = False
         self.edits = 0
@@ -255,6 +262,19 @@ class OutbreakState:
         self._keep_bookings()
         number = self.vaccines.index(vaccine) if vaccine in self.vaccines else 0
         doses.vaccinate(self._pointer, rows, number, is_named)
+        # Counted as they are given, since the rows keep only the latest dose of each vaccine.
+        given = len(rows) * self.people_per_charge()
+        self.now.own_doses[0] += given
+        if self._dose_cost:
+            self.charge(OTHER_COST, given * self._dose_cost)
+
+    def booked_doses_by_day(self) -> np.ndarray:
+        """The scenario's own doses, in people, whatever users' code has given since."""
+        people, further_doses = self.arrays.people, self.arrays.further_doses
+        if self._bookings:
+            people = self._bookings  # type: ignore[assignment]
+            further_doses = self._bookings.get("further_doses", further_doses[:0])
+        return doses_by_day(people, further_doses) * self.people_per_agent
 
     def _keep_bookings(self) -> None:
         """Copy the scenario's doses before they are first changed, for `restart`."""

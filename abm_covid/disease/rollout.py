@@ -44,7 +44,8 @@ def coverage_by_day(scenario: Scenario, since: date | None = None) -> list[Cover
     rollout = scenario.vaccination.rollout
     start = (since or scenario.start_date).toordinal() - scenario.vaccination.delay_days
     if scenario.vaccination.campaign.daily_doses:
-        return _campaign(scenario, start - scenario.start_date.toordinal())
+        recognised = scenario.start_date.toordinal() - scenario.seeding.arrival_days
+        return _campaign(scenario, start - recognised)
     if isinstance(rollout, Source):
         doses = read_doses(rollout, "vaccination.rollout", scenario.population.region)
         return [
@@ -60,7 +61,11 @@ def coverage_by_day(scenario: Scenario, since: date | None = None) -> list[Cover
 
 
 def _campaign(scenario: Scenario, first_day: int) -> list[Coverage]:
-    """Each turn's ages share the doses evenly. With two each, half as many people begin a day."""
+    """Each turn's ages share the doses evenly. With two each, half as many people begin a day.
+
+    Args:
+        first_day: That of the coverage, counted as the campaign's `start_day` is.
+    """
     campaign, people = scenario.vaccination.campaign, scenario.population
     if people.file or people.people:
         shares = np.bincount(get_population(people).age, minlength=OLDEST_AGE + 1)

@@ -253,6 +253,11 @@ RULES = _row(
     ward_to_icu_days="f8",
     icu_days="f8",
     unserved_odds_ratio="f8",
+    ready_beds_daily_cost="f8",
+    courses="f8",  # these four are `[treatment]`
+    treated_share=("f8", _AGES),
+    treatment_against_admission="f8",
+    treatment_against_death="f8",
     tested_probability="f8",  # these seven are test and trace at level 1
     tracing_strength="f8",
     traced_share="f8",
@@ -303,6 +308,8 @@ NOW = _row(
     has_further_doses="?",  # whether that array is in use, and likewise the next
     has_prepaid="?",
     latest_diagnosis_steps="i8",  # the longest time so far from an infection to `diagnose`
+    courses_used="f8",  # of treatment
+    own_doses="f8",  # those that users' code has given, in people
 )
 
 # The state of the calls to users' methods.
@@ -391,6 +398,7 @@ class Outbreak(NamedTuple):
     picked_contact: np.ndarray  # [lever, district, layer] -> its factor on those people's contact
     steering: np.ndarray  # [day]; the last day's factor holds. Empty if there is none
     import_pool: np.ndarray
+    purchases: np.ndarray  # [day] -> the cost of what the scenario buys; empty if that is free
     districts: np.ndarray  # empty unless levels go by district, and likewise the next
     district_of: np.ndarray  # [person, HOME or SCHOOL]
     sample: (

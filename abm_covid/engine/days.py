@@ -27,6 +27,7 @@ from abm_covid.engine.ledger import (
     IN_ICU,
     LEVEL_COLUMN,
     NEVER_INFECTED,
+    OTHER_COST,
     PREVALENCE,
 )
 from abm_covid.engine.looking_ahead import ask_about_compliance, ask_contacts_of_the_exposed
@@ -90,6 +91,9 @@ def _record_day(outbreak: Outbreak) -> None:
     for bed in (WARD, ICU):
         if now.beds[bed]:
             book_cost(outbreak, COLUMN.care_cost, now.beds[bed] * rules.bed_day_cost[bed])
+    bought = outbreak.purchases[day] if day < len(outbreak.purchases) else 0.0
+    if bought or rules.ready_beds_daily_cost:
+        book_cost(outbreak, OTHER_COST, bought + rules.ready_beds_daily_cost)
     ledger[day, HOSPITAL], ledger[day, IN_ICU] = now.beds[WARD] + now.beds[ICU], now.beds[ICU]
     ledger[day, PREVALENCE] = (
         outbreak.sample[0].prevalence if is_sampled(outbreak) else now.carriers

@@ -28,6 +28,7 @@ from abm_covid.engine.mixing import cache_places, expose, keep_exposure
 from abm_covid.engine.prefetching import AHEAD, prefetch
 from abm_covid.engine.protection import can_catch, risk
 from abm_covid.engine.sampling import is_sampled, people_in, weigh
+from abm_covid.engine.treatment import treat
 
 
 @compiled
@@ -97,6 +98,8 @@ def infect_the_exposed(outbreak: Outbreak) -> None:
         infection = _log(outbreak, outbreak.exposures[index])
         infection.symptomatic = keyed.draw(now, infection.person, keyed.SICKEN) < chances[SYMPTOMS]
         luck = keyed.draw(now, infection.person, keyed.DIE)
+        if now.courses_used < outbreak.rules[0].courses:
+            treat(outbreak, now.infections - 1, chances)
         if care:
             expected, drawn = draw_care(outbreak, now.infections - 1, chances, luck)
         else:

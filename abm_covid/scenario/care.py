@@ -67,6 +67,10 @@ class Care(Section):
         1644, "currency", "data", "A patient's day on a ward.", COVID_ABM
     )
     icu_day_cost: Amount = parameter(6711, "currency", "data", "And in ICU.", COVID_ABM)
+    ward_bed_yearly_cost: Amount = parameter(
+        0, "currency", "user", "Keeping each of `ward_beds` ready for a year, used or not."
+    )
+    icu_bed_yearly_cost: Amount = parameter(0, "currency", "user", "And each of `icu_beds`.")
 
     def capacity(self, people: int) -> tuple[int | None, int | None]:
         """The ward beds and the ICU beds of a place of this size, or None for no limit."""

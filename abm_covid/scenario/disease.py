@@ -17,6 +17,7 @@ from abm_covid.scenario.fields import (
     Section,
     Share,
     SharesByAge,
+    Whole,
     listed,
     parameter,
 )
@@ -281,6 +282,9 @@ class Seeding(Section):
     """Imported infections."""
 
     daily_mean: Amount = parameter(2, "people a day", "assumed", "Mean of the binomial draw.")
+    arrival_days: Annotated[Whole, Field(ge=0, le=3650)] = parameter(
+        0, "days", "user", "From when the pathogen is recognised abroad to day 0 here."
+    )
     areas: Annotated[tuple[str, ...], BeforeValidator(listed)] = parameter(
         (),
         "names",

@@ -126,6 +126,10 @@ class Economics(Section):
         "The paper's $1.4 billion for Australia",
     )
     currency: str = parameter("$", "", "user", "The symbol printed before money.")
+    price_year: Annotated[Whole, Field(ge=1900, le=2200)] | None = parameter(
+        None, "year", "user", "The year of your prices, for the report. It converts nothing."
+    )
+    fixed_cost: Amount = parameter(0, "currency", "user", "Paid once, on day 0, whatever happens.")
     gdp_per_person: Positive | None = parameter(
         None,
         "currency",

@@ -34,6 +34,7 @@ from abm_covid.scenario.migration import as_first_run, is_old_calibration
 from abm_covid.scenario.observed import ObservedFiles
 from abm_covid.scenario.people import PopulationSettings
 from abm_covid.scenario.response import Economics, EpisodeSettings, Interventions
+from abm_covid.scenario.treatment import Treatment
 from abm_covid.scenario.vaccination import Vaccination
 
 Changes = Mapping[str, Any] | Iterable[str]
@@ -63,6 +64,7 @@ class Scenario(Section):
     levers: Levers = Levers()
     behaviour: Behaviour = Behaviour()
     care: Care = Care()
+    treatment: Treatment = Treatment()
     economics: Economics = Economics()
     episode: EpisodeSettings = EpisodeSettings()
     observed: ObservedFiles = ObservedFiles()

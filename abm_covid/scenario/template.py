@@ -26,6 +26,7 @@ _EXAMPLES = {
     "economics.income_group": '"lower-middle"',
     "new_variant.wait_days": "120",
     "economics.gdp_per_person": "280000",
+    "economics.price_year": "2024",
     "observed.imported": '{ path = "cases.csv", column = "imported" }',
     "population.ages": '"ages.csv"',
     "population.households": '"households.csv"',

@@ -9,6 +9,8 @@ from typing import Any
 
 from abm_covid.scenario.levers import BUILT_IN_LEVERS, never_ordered
 
+_A_STOCK = "a stock of treatment.courses"
+
 
 def unused_settings(scenario: Any, changed: list[str]) -> dict[str, str]:
     """For each of the `changed` keys that has no effect, what it would need."""
@@ -63,7 +65,9 @@ def _unused_groups(scenario: Any) -> Iterator[tuple[str, str]]:
             "unsetting vaccination.campaign.daily_doses",
         )
     else:
-        yield "vaccination.campaign.*", "vaccination.campaign.daily_doses"
+        yield "vaccination.campaign.* seeding.arrival_days", "vaccination.campaign.daily_doses"
+    if not scenario.treatment.courses:
+        yield "treatment.ages treatment.uptake treatment.*_days treatment.against_*", _A_STOCK
     if people.households or people.people:
         yield "population.mean_household_size", "unsetting the table of households or of people"
     if not vaccination.is_rolled_out:
@@ -93,6 +97,11 @@ def _unused_groups(scenario: Any) -> Iterator[tuple[str, str]]:
         yield "vaccination.chadox1* vaccination.bnt162b2.*", "unsetting vaccination.vaccines"
     if not scenario.care.enabled:
         yield "care.*_* vaccination.*.against_admission immunity.*.admission", "care.enabled = true"
+        yield "treatment.against_admission", "care.enabled = true"
+    else:
+        for bed in ("ward", "icu"):
+            if getattr(scenario.care, f"{bed}_beds") is None:
+                yield f"care.{bed}_bed_yearly_cost", f"a number of care.{bed}_beds"
     if not scenario.care.enabled or scenario.care.icu_beds is None:
         yield "episode.overflow_ceiling", "care.enabled = true and a number of care.icu_beds"
     if scenario.economics.illness == "paper":

@@ -70,7 +70,9 @@ class Campaign(Section):
     """A vaccine that arrives on a day, and is given in an order of ages, in place of a rollout."""
 
     daily_doses: Amount = parameter(0, "per 100,000", "user", "Doses a day. 0: no campaign.")
-    start_day: StartDay = parameter(0, "day", "user", "The first doses.")
+    start_day: StartDay = parameter(
+        0, "day", "user", "The first doses, counted from when the pathogen is recognised abroad."
+    )
     order: AgeRanges = parameter(
         ("0+",), "ages", "user", 'Whose turn it is, as in ["60+", "20-49", "0+"]. Nobody has two.'
     )
@@ -111,6 +113,7 @@ class Vaccination(Section):
     delay_days: Annotated[Whole, Field(ge=-3650, le=3650)] = parameter(
         0, "days", "user", "The whole rollout comes so much later, or below 0 sooner."
     )
+    dose_cost: Amount = parameter(0, "currency", "user", "Buying and giving a dose of any vaccine.")
     chadox1_share: Share = parameter(
         0.5, "share", "paper", "Those old enough who get ChAdOx1. The rest get BNT162b2."
     )

@@ -32,6 +32,7 @@ COMMAND_MODULES = {
 USUAL_OUT = {
     "study": "results/study",
     "train": "results/policy",
+    "appraise": "results/appraisal",
     "calibrate": "results/calibration",
 }
 _LOOK: dict[str, Any] = {"add_completion": False, "rich_markup_mode": None}

@@ -6,15 +6,22 @@ from typing import Annotated
 
 from analysis.execution import OutputFolder
 from analysis.framework import options
-from analysis.report import write_report
+from analysis.framework.loading import load
+from analysis.report.writing import PAGE, write_report
 
 
 def report(
-    results: Annotated[Path, options.path("The --out folder of `study` or `evaluate`.")],
+    results: Annotated[
+        Path, options.path("The --out folder of `study`, `evaluate` or `appraise`.")
+    ],
     *,
     json: options.Json = False,
 ) -> None:
-    """Rebuild brief.html, report.html and the figures from stored results, without simulating."""
+    """Rebuild the pages, the workbook and the figures from stored results, without simulating."""
     with OutputFolder.reopen(results) as folder:
-        page = write_report(folder)
+        if folder.manifest["command"] == "appraise":
+            load(results)._write_views(folder)
+        else:
+            write_report(folder)
+    page = folder.path / PAGE
     print(dumps({"report": str(page)}, indent=2) if json else f"Wrote {page}.")

@@ -18,6 +18,7 @@ from rl import attribution
 from rl.episodes import Episode, Outcome, Reward, Week, branches, played
 from rl.policies.base import PolicyLike
 from rl.policies.features import CARE_COUNTS, MEMORY
+from rl.totals import totals_of
 
 OBSERVED_RUNS = 200
 BEDS = ("hospital", "icu", "hospital_needed", "icu_needed")  # the most in a week; the rest add up
@@ -43,7 +44,8 @@ class Runs(NamedTuple):
     borne: np.ndarray | None = None  # `groups.margins` of the mean loss, if the tail was asked for
     by_district: np.ndarray | None = None  # mean [cases, then each lever's level; week, district]
     recounts: np.ndarray | None = None  # [run, each of `RECOUNTS`], if the tail was asked for
-    other_cost: np.ndarray | None = None  # [run], that users' classes charged to no decided lever
+    other_cost: np.ndarray | None = None  # [run], of supplies, and what was charged to no lever
+    totals: np.ndarray | None = None  # [run, field of `Totals`], if asked for from day 0
 
     def only(self, runs: slice) -> Self:
         """Some of the runs. They must have been played without asking for the tail."""
@@ -75,20 +77,22 @@ def play_policies(
     label: str,
     tail: bool = False,
     reward: Reward | None = None,
+    from_day_0: bool = False,
 ) -> dict[str, Runs]:
     """Each named policy's runs, world after world. The tail is run if it is charged.
 
     Args:
         tail: Run the tail in any case, and keep the losses by cause and by group.
+        from_day_0: Keep each run's `totals`, in place of its levers and care by week.
     """
     charged, tasks, first = recipe.scenario.episode.charge_tail, {}, 0
     for seeds, change in worlds:
         # One task plays every policy where they share a changed model, or a replayed past.
         sets = [policies] if change or recipe.start else [{k: policies[k]} for k in policies]
         for batch in batches(seeds, recipe.agent_count * len(sets[0])):
-            observed = 0 if change else OBSERVED_RUNS - first
+            observed = 0 if change or from_day_0 else OBSERVED_RUNS - first
             for group in sets:
-                how = (tail, observed, reward, change)
+                how = (tail, observed, reward, change, from_day_0)
                 tasks[f"{' '.join(group)} {first}"] = (recipe, group, batch, *how)
             first += len(batch)
     parts: dict[str, list[Arrays]] = {name: [] for name in policies}
@@ -116,6 +120,7 @@ def play_batch(
     observed_runs: int,
     reward: Reward | None,
     change: Callable[[Recipe], Recipe] | None,
+    from_day_0: bool = False,
 ) -> Arrays:
     """One task's episodes, as arrays whose names begin with the policy's number."""
     recipe = change(recipe) if change else recipe
@@ -128,7 +133,8 @@ def play_batch(
         twins = zip(policies.values(), branches(model, seed, recipe.start, len(rows)), strict=True)
         for number, (policy, (twin, start)) in enumerate(twins):
             outcome, episode = played(twin, policy, seed, runs_tail, start, reward)
-            row = _outcome(outcome, policy, recipe.scenario) | _details(episode)
+            row = _outcome(outcome, policy, recipe.scenario)
+            row |= {"totals": totals_of(episode)} if from_day_0 else _details(episode)
             rows[number].append(row | ({"reward": episode.reward} if reward else {}))
             if tail:
                 burdens[number].append(np.diff(episode.burdens, axis=0))
@@ -185,7 +191,8 @@ def _details(episode: Episode) -> dict[str, np.ndarray | float]:
     levers = [name for name in model.levers if name in episode.levels[0]]
     several = levers != ["distancing"]
     people_react = scenario.behaviour.reaction is not None
-    may_charge = components_of(model).has_users_classes
+    components = components_of(model)
+    may_charge = components.has_users_classes or components.state.has_prices
     if not (several or scenario.care.enabled or people_react or may_charge):
         return {}
     weeks, charged = scenario.episode.weeks, scenario.episode.charge_tail

@@ -73,7 +73,7 @@ class Tuner:
         tuned = self.workers.map(_tune, tasks, "Tuning rules", self.store) if tasks else {}
         found: dict[Cell, dict[str, Rule]] = {cell: {} for cell in cells}
         for (kind, cell), arrays in zip(wanted, tuned.values(), strict=True):
-            found[cell][kind] = _unpacked(arrays)
+            found[cell][kind] = unpacked_rule(arrays)
         return found
 
     @cached_property
@@ -89,7 +89,7 @@ class Tuner:
             limits = (self.orders(cell), signals(problem))
             tasks[cell.name] = (problem, cell, seed, sources, *limits, threads)
         made = self.workers.map(_distil, tasks, "Writing a rule", self.store)
-        return {cell: _unpacked(made[cell.name]) for cell in problem.cells}
+        return {cell: unpacked_rule(made[cell.name]) for cell in problem.cells}
 
     def orders(self, cell: Cell) -> Orders:
         """The levels that a brief may recommend, by lever."""
@@ -196,16 +196,18 @@ def training_seed(seed: int, cell: Cell) -> int:
 
 
 def _tune(problem: DecisionProblem, kind: str, cell: Cell, seed: int, threads: int) -> Arrays:
-    return _packed(tune_rule(problem, kind, cell, seed, threads, report_progress))
+    return packed_rule(tune_rule(problem, kind, cell, seed, threads, report_progress))
 
 
 def _distil(problem: DecisionProblem, *arguments: Any) -> Arrays:
-    return _packed(distil_rule(problem, *arguments, progress=report_progress))  # type: ignore[misc]
+    return packed_rule(distil_rule(problem, *arguments, progress=report_progress))  # type: ignore[misc]
 
 
-def _packed(rule: Rule) -> Arrays:
+def packed_rule(rule: Rule) -> Arrays:
+    """A rule as a task's result."""
     return {"rule": np.frombuffer(json.dumps(to_data(rule)).encode(), np.uint8)}
 
 
-def _unpacked(arrays: Arrays) -> Rule:
+def unpacked_rule(arrays: Arrays) -> Rule:
+    """The reverse of `packed_rule`."""
     return from_data(json.loads(arrays["rule"].tobytes()))

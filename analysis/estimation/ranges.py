@@ -38,7 +38,10 @@ def read_numbers(
     except InputError as error:
         raise InputError(f"{flag} {error}") from None
     if isinstance(current, tuple):
-        raise InputError(f"{flag} {key}: this is a list. Name one item, as in {key}.0.")
+        raise InputError(
+            f"{flag} {key}: this is a list. Name one item, as in {key}.0, "
+            "or compare whole lists as options of `appraise`."
+        )
     if isinstance(current, bool) or not isinstance(current, int | float | None):
         raise InputError(f"{flag} {key}: this is not a number, so it cannot be varied.")
     try:

@@ -5,6 +5,7 @@ JOB_MODULES = {
     "study": "analysis.policies.study",
     "train": "analysis.policies.train",
     "evaluate": "analysis.policies.evaluate",
+    "appraise": "analysis.appraisal.job",
     "advise": "analysis.advising.job",
     "forecast": "analysis.forecasting.job",
     "backtest": "analysis.forecasting.backtest_job",

@@ -22,7 +22,8 @@ from analysis.observed.in_force import InForce
 log = logging.getLogger(__name__)
 
 Figures = dict[str, Callable[[], Figure]]
-_VIEWS = (".png", ".svg", ".html")  # drawn again from the tables
+_VIEWS = (".png", ".svg", ".html", ".xlsx")  # drawn again from the tables
+_NAMES = ("location", "district", "option", "pathogen")  # columns of text, even if it is "007"
 
 
 class Result:
@@ -189,7 +190,7 @@ def read(folder: Path, names: list[str]) -> dict[str, Any]:
         if _is_table(name):
             if not files[name].endswith(b"\n"):
                 raise damaged(folder / name, "it ends in the middle of a line")
-            names_as_text = dict.fromkeys(("location", "district"), str)
+            names_as_text = dict.fromkeys(_NAMES, str)
             files[name] = read_csv(folder / name, low_memory=False, dtype=names_as_text)
     return files
 

@@ -12,7 +12,6 @@ import pandas as pd
 from abm_covid import economics
 from abm_covid.population import get_population
 from abm_covid.scenario import Scenario
-from abm_covid.scenario.response import EpisodeSettings
 from analysis.health_economics.cells import KEYS, of_zero
 
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
@@ -97,17 +96,19 @@ def causes(burden: pd.DataFrame, tail_is_charged: bool) -> pd.DataFrame:
     return split.assign(dalys_averted=averted)
 
 
-def countings(
-    burden: pd.DataFrame, results: pd.DataFrame, episode: EpisodeSettings
-) -> pd.DataFrame:
+def countings(burden: pd.DataFrame, results: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """Scenario analysis: each policy's benefit for every `illness`, `years_lost` and `tail`.
 
     `burden` and `results` are the comparison's tables. The base case is marked `counted`.
+    The paper's way of counting illness is COVID-19's, so another disease has it only by choice.
     """
+    episode = scenario.episode
+    has_papers = scenario.disease.is_covid or scenario.economics.illness == "paper"
+    illnesses = [way for way in ILLNESS if has_papers or way != "paper"]
     counted, frames = set(burden["counting"][burden["counted"]]), []
     later_cost = results["tail_cost"] - of_zero(results, results["tail_cost"])
     tails = (False, True) if episode.tail_weeks else (episode.charge_tail,)
-    for illness, years_lost, tail in itertools.product(ILLNESS, YEARS_LOST, tails):
+    for illness, years_lost, tail in itertools.product(illnesses, YEARS_LOST, tails):
         rows = _within(burden[burden["counting"].isin([illness, years_lost])], tail)
         frame = results[KEYS].assign(illness=illness, years_lost=years_lost, tail=tail)
         frame["counted"] = {illness, years_lost} == counted and tail == episode.charge_tail

@@ -29,7 +29,7 @@ def of_world(
         derived["horizon"] = cost_effectiveness.horizon(results, episode.charge_tail)
     if "burden" in tables:
         derived["causes"] = daly_breakdown.causes(tables["burden"], episode.charge_tail)
-        derived["countings"] = daly_breakdown.countings(tables["burden"], results, episode)
+        derived["countings"] = daly_breakdown.countings(tables["burden"], results, scenario)
     if "groups" in tables:
         derived["equity"] = equity.weighted_benefits(tables["groups"])
     return derived

@@ -81,7 +81,7 @@ def parameters(
         is_main = any(f"{key}.".startswith(f"{name}.") for name in always)
         if is_main or (is_changed and key not in ("name", "uncertainty")):
             notes: Any = field.json_schema_extra
-            origin, source = _origin_and_source(scenario._origin(key), notes)
+            origin, source = origin_and_source(scenario._origin(key), notes)
             value = years_lost if key == "economics.years_lost" else scenario.value(key)
             if key == preset_files.KEY and preset_files.is_own_preset(value):
                 value = Path(str(value))
@@ -89,7 +89,7 @@ def parameters(
             rows.append(
                 {
                     "key": key,
-                    "value": _text(value),
+                    "value": as_text(value),
                     "unit": unit if _is_numeric(value) else "",
                     "origin": "--as-of" if as_of and key in _SET_BY_AS_OF else origin,
                     "source": source,
@@ -99,7 +99,7 @@ def parameters(
     return rows
 
 
-def _origin_and_source(origin: layers.Origin | None, notes: Any) -> tuple[str, str]:
+def origin_and_source(origin: layers.Origin | None, notes: Any) -> tuple[str, str]:
     """The name of the layer that set a value, and the evidence. `notes` are the parameter's."""
     if origin is None:
         return notes["origin"], notes["source"]
@@ -130,7 +130,7 @@ def distributions(
         rows.append(
             {
                 "key": key,
-                "value": "fitted" if is_fitted else _text(scenario.value(key)),
+                "value": "fitted" if is_fitted else as_text(scenario.value(key)),
                 "drawn_from": "the posterior, given the counts"
                 if is_fitted
                 else _prior(scenario, key, as_of),
@@ -143,7 +143,7 @@ def distributions(
 
 def _prior(scenario: Scenario, key: str, as_of: bool) -> str:
     law = scenario.uncertainty[key]
-    text = f"{law.distribution}: {_text(law.model_dump(exclude={'distribution'}))}"
+    text = f"{law.distribution}: {as_text(law.model_dump(exclude={'distribution'}))}"
     if as_of and key in _ANCHORED:
         return f"{text}. Contact is then scaled to the recent counts, which mostly undoes the draw"
     return text
@@ -164,16 +164,17 @@ def _is_numeric(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
+    """A setting's value, for a reader."""
     if hasattr(value, "model_dump"):
         value = value.model_dump()
     if isinstance(value, dict):
         given = {key: item for key, item in value.items() if item not in (None, (), [], {})}
         if given.get("text"):
             given["text"] = "of a DataFrame"
-        return "; ".join(f"{key}: {_text(item)}" for key, item in given.items()) or "none"
+        return "; ".join(f"{key}: {as_text(item)}" for key, item in given.items()) or "none"
     if isinstance(value, tuple | list):
-        return ", ".join(map(_text, value)) or "none"
+        return ", ".join(map(as_text, value)) or "none"
     if isinstance(value, Path):
         return value.name  # the report is handed on, and the author's folders need not be
     if isinstance(value, float):

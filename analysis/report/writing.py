@@ -28,7 +28,7 @@ from analysis.health_economics.equity import AVERSIONS
 from analysis.health_economics.evppi import FEWEST_DRAWS, TOWN_KEY
 from analysis.health_economics.intervals import share_interval
 from analysis.observed.figures import figure_of
-from analysis.report import assumptions, measures, words
+from analysis.report import assumptions, audit, measures, words, workbook
 from analysis.report.answer import Answer, Answers
 from analysis.report.brief import MOST_WORDS, TERSENESS, Brief
 from analysis.report.changes import BY_DISTRICT, EASING
@@ -59,12 +59,22 @@ _FIGURES: dict[Callable[..., Figure], str] = {
     economics.value_of_information: "value_of_information",
     economics.partial_value_of_information: "partial_value_of_information",
 }
+# The workbook's sheets, with what each holds.
+_SHEETS = {
+    "results": "Each policy's means, against no measures (zero). nhb is net health benefit in "
+    "DALYs, and _low and _high bound its 95% interval.",
+    "cost_effectiveness": "The frontier, with each ICER against the policy in versus.",
+    "uncertainty": "Each policy's chance of being best, and its spread over the draws.",
+    "countings": "Net benefit under each way of counting DALYs that suits the disease.",
+    "inputs": "Every setting, with its value, distribution and source.",
+    "draws": "The value of each uncertain parameter in each draw.",
+}
 _LEAST_SCATTERED_RUNS = 20
 _MOST_PRINTED_ROWS = 200  # of a cell; longer tables are for figures
 
 
 def write_report(folder: OutputFolder, answers: Answers | None = None) -> Path:
-    """Write both pages, rule.toml, figures/ and the derived tables into an open folder of results.
+    """Write both pages, rule.toml, the workbook, figures/ and the derived tables into a folder.
 
     Args:
         answers: Those of the folder's study, if they are at hand. Otherwise it is read.
@@ -74,8 +84,30 @@ def write_report(folder: OutputFolder, answers: Answers | None = None) -> Path:
         folder.write_csv(f"{name}.csv", table)
     pages = _templates(answers, _write_figures(folder, figures_of(answers)))
     folder.write_text(rule_files.FILE_NAME, rule_toml(Brief(answers.main)))
+    folder.write_bytes(workbook.FILE_NAME, _workbook(answers))
     folder.write_text(BRIEF, _within_limit(pages.get_template(BRIEF), answers.main))
     return folder.write_text(PAGE, pages.get_template(PAGE).render())
+
+
+def _terms(study: StoredStudy) -> dict[str, str]:
+    start = words.dated(study.as_of) if study.as_of else "the trigger"
+    horizon = f"One outbreak: {audit.outbreak_span(study.scenario, start)}."
+    return audit.terms(study.scenario, horizon, study.settings["wtp"])
+
+
+def _cheers(study: StoredStudy) -> pd.DataFrame:
+    return audit.cheers([x for x in audit.SECTIONS if x != "groups" or x in study.tables])
+
+
+def _workbook(answers: Answers) -> bytes:
+    study = answers.study
+    tables = {**study.shown, "inputs": audit.inputs(study.scenario)}
+    sheets = {name: (holds, tables[name]) for name, holds in _SHEETS.items() if name in tables}
+    sheets["CHEERS"] = (
+        "Where report.html answers each item.",
+        _cheers(study).drop(columns="section"),
+    )
+    return workbook.workbook(Brief(answers.main).place, _terms(study), sheets)
 
 
 def _within_limit(page: jinja2.Template, answer: Answer) -> str:
@@ -237,6 +269,8 @@ def _templates(answers: Answers, images: dict[str, str]) -> jinja2.Environment:
             scenario, study.files.get("draws"), bool(study.as_of)
         ),
         "town_is_drawn": bool(study.settings["draws"]) and TOWN_KEY in scenario.uncertainty,
+        "terms": _terms(study),
+        "cheers": _cheers(study).to_dict("records"),
         "fewest_draws": FEWEST_DRAWS,
     }
     return environment

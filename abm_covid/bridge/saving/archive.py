@@ -29,6 +29,7 @@ from abm_covid.support.stored import read_arrays, unzipping
 
 FORMAT, FORMAT_VERSION = "abm-covid run", 2
 _DAMAGE = (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
+_OPTIONAL_FIELDS = ("courses_used", "own_doses")  # 0 if a file lacks them
 
 
 def write(path: Path, details: dict[str, Any], arrays: Snapshot) -> None:
@@ -78,7 +79,8 @@ def validated(stored: Snapshot, arrays: Outbreak) -> Snapshot:
     for name, like in snapshot_of(arrays).items():
         rows[name] = np.zeros((len(stored[name]), *like.shape[1:]), like.dtype)
         for field in like.dtype.names or [...]:
-            rows[name][field] = stored[name][field]
+            if field not in _OPTIONAL_FIELDS or field in (stored[name].dtype.names or ()):
+                rows[name][field] = stored[name][field]
     now, log, people = rows["now"][0], rows["log"], len(arrays.people)
     variants, steps = len(arrays.biology.variants), now["step"]
     limits: dict[str, dict[str, Any]] = {
@@ -114,6 +116,7 @@ def validated(stored: Snapshot, arrays: Outbreak) -> Snapshot:
     _require(len(spreads) == len(reach) and np.isfinite(spreads).all(), "spreads")
     infected = np.flatnonzero(np.isin(rows["people"]["state"], (LATENT, INFECTIOUS)))
     _require(np.array_equal(infected, np.sort(rows["carriers"]["person"])), "carriers")
+    _require(0 <= now["courses_used"] <= arrays.rules["courses"][0], "stock of treatment")
     _require(len(log) <= people or len(arrays.log) > people, "log")
     if len(arrays.sample):
         _require_sound_sample(rows, arrays)

@@ -31,6 +31,9 @@ _LONGEST_REPLAY_DAYS = 364
 _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather in homes and schools
 _LEAST_HISTORY_DAYS = 112
 _PATH_WEEKS = 5  # the one that holds the date, and the four that hubs ask for
+# A trend's errors include those from changes of measures, which are known once they are declared.
+# Tuned on Europe's second wave: any three of its four countries choose 0.6 or 0.7.
+_WIDTH_GIVEN_MEASURES = 0.7
 _UNSEEN_DAYS, _UNDER_WAY_CASES = 14, 20  # a first week with more cases is not the outbreak's first
 _AGENTS_INFECTED_DAILY = 120  # chance then adds about 7% to a week's count
 _FORECAST_AGENTS = (30_000, 120_000)  # a sample of the most infects that many a day
@@ -77,6 +80,8 @@ class Replay:
             )
         ends = pd.date_range(first_end or known.first_week_end, periods=_PATH_WEEKS, freq="7D")
         forecast = outlook(scenario, known, lead, ends)
+        if forecast is not None and _has_changing_measures(scenario, known.as_of):
+            forecast = forecast.narrowed(_WIDTH_GIVEN_MEASURES)
         coming = pd.Series([], dtype=float) if forecast is None else _by_day(forecast, known, ends)
         if lead != "cases":  # these cannot tell few severe infections from many mild ones
             # People must be left for the weeks that are forecast, too.
@@ -250,6 +255,12 @@ class Replay:
             changes["population.agents"] = self.agents
         unlimited = {"care.enabled": True, "care.ward_beds": None, "care.icu_beds": None}
         return _changed(self.recipe, changes | unlimited)
+
+
+def _has_changing_measures(scenario: Scenario, as_of: date) -> bool:
+    """Whether a declared level has changed lately, or is to."""
+    lately = (as_of - timedelta(_LEAST_HISTORY_DAYS)).toordinal()
+    return any(entry.since > lately for entry in timeline_of(scenario))
 
 
 def _by_day(forecast: Outlook, known: Known, ends: pd.DatetimeIndex) -> pd.Series:

@@ -36,6 +36,11 @@ class Outlook(NamedTuple):
         """Each week's median count."""
         return np.expm1(self.logs[:, len(LEVELS) // 2])
 
+    def narrowed(self, factor: float) -> "Outlook":
+        """With each quantile's distance from the median multiplied by a factor."""
+        medians = np.log1p(self.medians)[:, None]
+        return self._replace(logs=medians + factor * (self.logs - medians))
+
     def account(self, target: str) -> str:
         """A sentence for the reader of a result."""
         where = "this place" if self.places <= 1 else f"{self.places:,} places"

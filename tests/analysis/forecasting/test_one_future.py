@@ -129,6 +129,15 @@ def test_stratified_paths_have_the_forecasts_quantiles_in_every_week():
     rng = np.random.default_rng(0)
     heights = stats.norm.ppf([stratum(seed) for seed in range(4000)])
     drawn = np.log1p([paths.draw(height, rng.standard_normal(4)) for height in heights])
-    assert np.quantile(drawn, [0.1, 0.5, 0.9], axis=0).T == pytest.approx(
-        logs[:, [9, 49, 89]], abs=0.05
-    )
+    found = np.quantile(drawn, [0.1, 0.5, 0.9], axis=0).T
+    assert found == pytest.approx(logs[:, [9, 49, 89]], abs=0.05)
+
+
+def test_declared_changes_explain_a_part_of_a_trends_errors(untold):
+    def width(result):
+        last = result.summary["forecast"]["cases"][-1]
+        return np.log(last["high"] / last["low"])
+
+    told = forecast(in_force=["none", "0.05 since 2025-11-01"])
+    assert medians(told) == pytest.approx(medians(untold), abs=1)
+    assert width(told) / width(untold) == pytest.approx(0.7, abs=0.02)
