@@ -171,6 +171,13 @@ def warnings_on(case: Case, base: Case) -> Iterator[str]:
     for key in sorted(base.scenario.uncertainty.keys() - scenario.uncertainty.keys()):
         yield f"{name} fixes {key}, which is drawn in the scenario as it is. That is in its worth."
     vaccination = scenario.vaccination
+    before = base.scenario.vaccination
+    had_other_doses = not before.campaign.daily_doses and (before.coverage or before.is_rolled_out)
+    if vaccination.campaign.daily_doses and had_other_doses:
+        yield (
+            f"The campaign of {name} takes the place of the scenario's own vaccination, and does "
+            'not add to it. For a place with none, set vaccination.coverage=0 and rollout="none".'
+        )
     first_day = vaccination.campaign.start_day + vaccination.delay_days
     is_late = first_day - scenario.seeding.arrival_days > 7 * scenario.episode.weeks
     if vaccination.campaign.daily_doses and is_late:

@@ -29,9 +29,9 @@ _SHARED = (
     "economics.*",
 )
 _MAY_DIFFER = (
-    "economics.fixed_cost",
-    "economics.weekly_cost_per_person",
-    "economics.illness_mean_days",
+    "economics.fixed_cost*",  # with the parts of a distribution
+    "economics.weekly_cost_per_person*",
+    "economics.illness_mean_days*",
     "economics.by_severity.*",
 )
 

@@ -32,7 +32,7 @@ _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather i
 _LEAST_HISTORY_DAYS = 112
 _PATH_WEEKS = 5  # the one that holds the date, and the four that hubs ask for
 # A trend's errors include those from changes of measures, which are known once they are declared.
-# Tuned on Europe's second wave: any three of its four countries choose 0.6 or 0.7.
+# Tuned on Europe's second wave, where any three countries choose 0.6. A little more is for safety.
 _WIDTH_GIVEN_MEASURES = 0.7
 _UNSEEN_DAYS, _UNDER_WAY_CASES = 14, 20  # a first week with more cases is not the outbreak's first
 _AGENTS_INFECTED_DAILY = 120  # chance then adds about 7% to a week's count
