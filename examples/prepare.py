@@ -18,13 +18,12 @@ KENYA = Scenario.load(
         "economics.price_year": 2023,
         "economics.discount_rate": 0.03,
         "episode.weeks": 52,  # long enough to wait for a vaccine
-        "episode.tail_weeks": 13,
-        "vaccination.dose_cost": 700,
+        "vaccination.dose_cost": 400,
         "treatment.course_cost": 600,
         "care.icu_bed_yearly_cost": 3_000_000,
     },
 )
-CHANCES_A_YEAR = {"influenza-1918": 0.005, "influenza-2009": 0.02, "ancestral": 0.01}
+CHANCES_A_YEAR = {"influenza-1918": 0.01, "influenza-2009": 0.02, "ancestral": 0.02}
 
 
 def vaccine(day, fixed_cost):

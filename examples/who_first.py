@@ -1,37 +1,45 @@
 """Who should be vaccinated first? Bubar et al. 2021 (Science) asked that for the United States.
 
 They found that ages 20-49 first gives the fewest infections, and 60+ first the fewest deaths unless
-R is 1.2 or less. Usage: python who_first.py [RUNS]
+R is 1.2 or less. Usage: python who_first.py [RUNS] [R0 ...]
 """
 
 import sys
 
-import pandas as pd
-
-from abm_covid import EpidemicModel, Scenario
+import analysis
 
 PLACE = {
     "population.country": "United States",
     "disease.preset": "ancestral",
-    "seeding.daily_mean": 2,
-    "care.ward_beds": 1000,
-    "care.icu_beds": 100,
+    "uncertainty": None,
+    "seeding.daily_mean": 70,  # for about a week, so that the outbreak is under way
+    "interventions.travel_trigger_cases": 10,
+    "care.ward_beds": None,
+    "care.icu_beds": None,
     "economics.gdp_per_person": 64_000,
-    "vaccination.vaccines": {"mrna": {"against_infection": [0.9, 0.9]}},
-    "vaccination.campaign": {"start_day": 0, "daily_doses": 200, "uptake": 0.7},
+    "vaccination.dose_cost": 30,
+    "vaccination.vaccines": {"mrna": {"against_infection": [0.9, 0.9], "days_to_peak": [0, 0]}},
+    "vaccination.campaign": {"daily_doses": 200, "uptake": 0.7},  # to all ages alike
 }
-ORDERS = {"20-49": ["20-49", "0+"], "60+": ["60+", "0+"], "all ages": ["0+"]}
+ORDERS = {
+    f"{ages} first": {"vaccination.campaign.order": [ages, "0+"]}
+    for ages in ("0-19", "20-49", "20+", "60+")
+}
 
 if __name__ == "__main__":
-    runs, rows = int(sys.argv[1]) if len(sys.argv) > 1 else 20, []
-    place = Scenario.load("city", PLACE)
-    for r0 in (1.2, 1.5, 2.6):
-        for name, order in ORDERS.items():
-            changes = {"disease.r0": r0, "vaccination.campaign.order": order}
-            model = EpidemicModel(place.updated(changes))
-            for seed in range(runs):
-                model.reset(seed)
-                model.run_days(365)
-                totals = {"infections": model.totals.incidence, "deaths": model.burden[:, 0].sum()}
-                rows.append({"R0": r0, "first": name} | totals)
-    print(pd.DataFrame(rows).groupby(["R0", "first"]).mean().round().to_string())
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 40
+    for r0 in list(map(float, sys.argv[2:])) or (1.15, 1.3, 1.5, 2.6):
+        result = analysis.appraise(
+            "city",
+            set=PLACE | {"disease.r0": r0},
+            option=ORDERS,
+            best_order=["deaths", "nhb"],
+            plan="no measures: 0",
+            draws=runs,
+            runs_per_draw=1,
+        )
+        print(f"R0 = {r0}, among 100,000 people, beside all ages alike")
+        table = result.tables["results"].set_index("option")
+        print(table[["deaths_averted", "infections_averted", "nhb"]].round().to_string())
+        for name, order in result.summary["orders"].items():
+            print(f"The {name}: {', '.join(order['ancestral'])}")

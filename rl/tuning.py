@@ -20,6 +20,9 @@ SEARCHES: dict[str, Callable[[EpisodeRunner, int], Rule]] = {
     "single": tune_single,
 }
 
+# A rule by district has the most to tune, and teaches the network. With the usual episodes, that
+# of `region` lost 1.2% more than one from a longer search.
+_LOCAL_EPISODES_FACTOR = 2
 # Assumed: policies are chosen in rounds of so many runs, after each of which so many are left.
 _ROUNDS = ((12, 5), (28, 2))
 _FINAL_RUNS = 24
@@ -48,6 +51,7 @@ def tune_rule(
     episodes = problem.budget.rule_episodes if problem.uses_ladder else problem.budget.episodes
     if kind == "local":
         problem = problem.among_all_agents()
+        episodes *= _LOCAL_EPISODES_FACTOR
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.agent_count)
     report = _reporter(progress, episodes)

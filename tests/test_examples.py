@@ -209,10 +209,27 @@ def test_wastewater(run, monkeypatch):
     assert "ladder" in rows  # the town has one only with a function of the user's
 
 
-def test_who_first(run):
-    rows = [line.split() for line in run("who_first", 1).splitlines()[-3:]]
-    deaths = {row[-3]: float(row[-1]) for row in rows}
-    assert deaths["60+"] < deaths["20-49"]
+def test_who_first(run, monkeypatch):
+    monkeypatch.setattr("analysis.execution.machine.usable_cores", lambda: 1)
+    output = run("who_first", 2, 2.6)
+    rows = rows_of(output)
+    assert rows["60+ first"][0] > rows["20-49 first"][0]
+    assert "The best order for deaths: 60+" in output
+
+
+def test_prepare(run, monkeypatch):
+    whole = analysis.appraise
+
+    def in_a_town(scenario, option, pathogen, **keywords):
+        """With one pathogen and two options, as the whole takes minutes."""
+        some = {name: option[name] for name in ("a vaccine in 100 days", "twice the ICU beds")}
+        small = {"set": {"population.size": 4000}, "jobs": 1, "pathogen": {"influenza-1918": 0.5}}
+        return whole(scenario, option=some, **small, **keywords)
+
+    monkeypatch.setattr(analysis, "appraise", in_a_town, raising=False)
+    assert "Kenya: preparing for influenza-1918 over 20 years" in run("prepare", 2, 8)
+    results = analysis.load("results/prepare").tables["results"].set_index("option")
+    assert results.at["a vaccine in 100 days", "highest_price"] > 0
 
 
 def test_this_week(run, monkeypatch):

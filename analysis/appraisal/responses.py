@@ -135,7 +135,7 @@ class Responses:
         problem = self.problem(case)
         if self._plans:
             return self._users(problem)
-        found = {}
+        found: dict[str, Response] = {}
         for other in cases:
             if other.pathogen == case.pathogen and _means(self.problem(other)) == _means(problem):
                 found |= {_digest([x.policy]): x for x in self._tuned[other.key]}

@@ -33,7 +33,7 @@ class Appraisal(Result):
         return Verdict(self._tables["runs"], self._settings, self.scenario)
 
     @property
-    def _borrowed(self) -> list[str]:  # type: ignore[override]
+    def _borrowed(self) -> list[str]:
         return self._details["borrowed"]  # the scenario's own disease may not be among those run
 
     def _summarise(self) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class Verdict:
         self._horizon = horizon
         self.gains = valuing.gains(runs, horizon)
         self.results = valuing.results(self.gains, self.wtp)
-        self.rows: list[Row] = self.results.to_dict("records")  # type: ignore[assignment]
+        self.rows: list[Row] = self.results.to_dict("records")
         self.best = self.rows[0]
 
     def _at_once(self, pathogen: str) -> Horizon:
@@ -175,6 +175,7 @@ class Verdict:
                 )
             if len(self.pathogens) > 1:
                 found.append(self._largest_part())
+        found += self._if_left_unused()
         means = self.gains.groupby("option").mean().loc[self.results["option"]]
         changes = []
         for change, factor in _OTHER_WTPS.items():
@@ -183,6 +184,24 @@ class Verdict:
                 name = "nothing" if leader == AS_IT_IS else leader
                 changes.append(f"If a healthy year is worth {change}, buy {name}.")
         return found + (changes or ["It holds if a healthy year is worth half or twice as much."])
+
+    def _if_left_unused(self) -> list[str]:
+        """Doses are counted against every pathogen, but nobody need give them against a mild one."""
+        own = self.by_pathogen
+        doses_cost = own["price"] - own["standing_price"]
+        own = own.assign(loss=doses_cost - own["highest_price"])
+        wasted = own[(doses_cost > 0) & (own["loss"] > 0)]
+        if not (self.years and len(wasted)):
+            return []
+        spared = wasted["loss"] * wasted["pathogen"].map(self._horizon.outbreaks) / self.wtp
+        spared = spared.groupby(wasted["option"]).sum()
+        nhb = (self.results.set_index("option")["nhb"] + spared).dropna()
+        name = nhb.idxmax()
+        mild = words.listed(wasted.loc[wasted["option"] == name, "pathogen"].tolist())
+        return [
+            f"The doses of {name} do not pay against {mild}. If none were given then, its net "
+            f"gain would be {words.figure(float(f'{nhb.max():.2g}'))} healthy years."
+        ]
 
     def _largest_part(self) -> str:
         own = self.by_pathogen[self.by_pathogen["option"] == self.best["option"]]

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 Finish = Callable[[str, Arrays], None]
 
+_WARMING = "warming up"
+_MOST_WARMED = 16  # assumed: more may not all get a task, or fit in memory
+
 
 class Workers:
     """Use as a context manager: `jobs` local processes (default: all cores), or a Dask cluster.
@@ -87,6 +90,15 @@ class Workers:
                     with listening(functools.partial(progress.advance, name)):
                         finish(name, transport.call(function, arguments))
         return {name: results[name] for name in tasks}
+
+    def warm_up(self, function: Task) -> None:
+        """Have each local worker call a function now, to load what later tasks need.
+
+        This process does not wait, so the seconds that a worker takes to start pass meanwhile.
+        """
+        if self._scheduler is None and 1 < self._jobs <= _MOST_WARMED and self._pool is None:
+            for _ in range(self._jobs):
+                self._started().submit(transport.pack(_WARMING, function, ()))
 
     def close(self) -> None:
         """End the local workers, or leave the cluster."""

@@ -15,7 +15,7 @@ from analysis.forecasting.page import scores_table, write_page
 from analysis.forecasting.predict import backtest, scores
 from analysis.forecasting.predict import hub as hubverse
 from analysis.forecasting.predict.backtest import OURS
-from analysis.forecasting.predict.prediction import predict
+from analysis.forecasting.predict.prediction import predict, warm_up
 from analysis.forecasting.predict.previous import beside, read_previous, shown
 from analysis.forecasting.predict.submission import Submission, week_end_at
 from analysis.framework import duration, options
@@ -180,10 +180,6 @@ def forecast(
     if week_ends is _SATURDAY:
         week_ends = (hub and week_end_at(hub.expanduser())) or backtest.usual_week_end(knowns[0])
     ends = {day: hubverse.week_ends(day, weeks, week_ends) for day in dates}
-    replays = [
-        Replay.of(recipe if day == today else as_known_on(day, recipe), known, True, ends[day][0])
-        for day, known in zip(dates, knowns, strict=True)
-    ]
     submission = None
     if hub and location and model:
         submission = Submission.plan(
@@ -201,6 +197,13 @@ def forecast(
     with running("forecast", recipe, settings, common) as work:
         seconds = duration.seconds_for_forecasts(len(dates), runs)
         duration.warn_if_long(None, seconds, work.workers.count, "--runs")
+        warm_up(work.workers, runs)
+        replays = [
+            Replay.of(
+                recipe if day == today else as_known_on(day, recipe), known, True, ends[day][0]
+            )
+            for day, known in zip(dates, knowns, strict=True)
+        ]
         made = [
             predict(replay, ends[day], runs, seed, work.workers, work.store)
             for day, replay in zip(dates, replays, strict=True)

@@ -32,7 +32,7 @@ def workbook(
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": _CREATED})
-        styles = {
+        styles: dict[str, dict[str, Any]] = {
             "heading": {"bold": True, "bottom": 1, "text_wrap": True},
             "text": {"text_wrap": True, "num_format": "@"},
             "large": {"num_format": "#,##0"},
@@ -63,7 +63,7 @@ def _write(sheet: Any, table: pd.DataFrame, formats: Mapping[str, Any]) -> None:
                 sheet.write_boolean(row, column, bool(value), formats["small"])
             elif isinstance(value, numbers.Real):
                 if math.isfinite(value):
-                    is_large = abs(value) >= 10_000
+                    is_large = abs(float(value)) >= 10_000
                     sheet.write_number(
                         row, column, value, formats["large" if is_large else "small"]
                     )

@@ -252,6 +252,8 @@ def _trial(recipe: Recipe, start: Start, least: int, days_ahead: int = 0) -> Mem
     if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
         at_full_weight = infections * recipe.agent_count / recipe.population_size
         infections = min(infections, max(at_full_weight, _HEAVY_SHARE * recipe.agent_count))
+    if days_ahead:  # assumed: a path has about as many infections again
+        infections *= 2
     count = 2 * round(np.clip(_TRIAL_INFECTIONS / infections, least, _MOST_TRIAL_MEMBERS) / 2)
     pairs = [(seed, antithetic) for seed in range(0, count, 2) for antithetic in (False, True)]
     return Members(start, [run_members(recipe, start, pairs, days_ahead)])

@@ -235,7 +235,7 @@ class Start:
         rhythm = np.resize(np.roll(self.weekdays, -len(self.history)), len(counts))
         shares = np.minimum(self.detected[-1] * self.paths.risk_factors * past.detection, 1)
         infections = counts * rhythm / shares
-        left = residents_of(twin)
+        left: float = residents_of(twin)
         if twin.config.immunity.infection_half_life_days is None:
             left -= twin.totals.incidence
         totals = np.minimum(infections.cumsum(), _MOST_ON_A_PATH * max(left, 0))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.execution import Recipe, Store, Workers, run_seeds
+from abm_covid import Scenario
+from analysis.execution import Arrays, Recipe, Store, Workers, run_seeds
 from analysis.forecasting.fit import explanation, outcomes
 from analysis.forecasting.fit.ensemble import fit_replay
 from analysis.forecasting.fit.members import Members, run_members, spread
@@ -29,6 +30,17 @@ class Prediction(NamedTuple):
     rt: pd.DataFrame  # a row a day
     account: dict[str, list[str]]  # what was assumed and fitted, and warnings
     tables: dict[str, pd.DataFrame]  # the ensemble's
+
+
+def warm_up(workers: Workers, runs: int) -> None:
+    """Start the workers that so many members need, while the statistical model is learned."""
+    if runs > _MEMBERS_PER_TASK:
+        workers.warm_up(_load_the_kernel)
+
+
+def _load_the_kernel() -> Arrays:
+    Recipe(Scenario.load("town")).build().run_days(1)
+    return {}
 
 
 def predict(
