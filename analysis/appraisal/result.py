@@ -43,6 +43,7 @@ class Appraisal(Result):
             "results": verdict.rows,
             "by_pathogen": verdict.by_pathogen.to_dict("records"),
             "answer": answer | {"clearly_best": verdict.lead.verdict == "ahead"},
+            "not_given": [{"pathogen": x, "option": name} for x, name in verdict.unused],
             "orders": self._details["orders"],
             "warnings": self._details["warnings"],
         }
@@ -67,7 +68,7 @@ class Appraisal(Result):
         verdict = self._verdict
         main, *by_pathogen = self._show()
         warnings = DisplayTable(notes=[f"Warning: {x}" for x in self._details["warnings"]])
-        lines = [verdict.price, verdict.gain, verdict.confidence, verdict.others]
+        lines = [verdict.price, verdict.gain, verdict.confidence, verdict.held_back, verdict.others]
         if self._folder:
             lines.append(f"The brief: {self._folder / 'brief.html'}")
         title = f"If a healthy year is worth {verdict.money(verdict.wtp)}: {verdict.headline}"

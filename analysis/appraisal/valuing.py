@@ -15,6 +15,7 @@ from analysis.appraisal.options import AS_IT_IS
 from analysis.health_economics import uncertainty
 from analysis.health_economics.cost_effectiveness import incremental, net_monetary_benefit
 from analysis.health_economics.intervals import estimate
+from rl.totals import Totals
 
 # What is bought by the unit: the columns of how many and of what they cost, and the unit's name.
 _UNITS = {
@@ -94,6 +95,26 @@ def gains(runs: pd.DataFrame, horizon: Horizon) -> pd.DataFrame:
     found["price"] = added[[*standing, "courses_cost", "doses_cost"]].sum(axis=1)
     saved = found[["measures_saved", "care_saved", "other_saved"]].sum(axis=1)
     return found.assign(cost=found["price"] - saved)
+
+
+def not_worth_giving(by_pathogen: pd.DataFrame) -> list[tuple[str, str]]:
+    """The (pathogen, option) pairs in which the doses alone cost more than the option is worth.
+
+    Doses are bought once it is known what has come, so nobody need give them against a mild one.
+    """
+    doses_cost = by_pathogen["price"] - by_pathogen["standing_price"]
+    wasted = by_pathogen[doses_cost > by_pathogen["highest_price"].clip(0)]
+    return list(zip(wasted["pathogen"], wasted["option"], strict=True))
+
+
+def left_unused(runs: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+    """The runs, where those of each (pathogen, option) went as in the scenario as it is."""
+    outcomes = [*Totals._fields, "dose_cost"]
+    runs = runs.astype(dict.fromkeys(outcomes, float))
+    for pathogen, option in pairs:
+        options = runs["option"].where(runs["pathogen"] == pathogen)
+        runs.loc[options == option, outcomes] = runs.loc[options == AS_IT_IS, outcomes].to_numpy()
+    return runs
 
 
 def results(by_draw: pd.DataFrame, wtp: float) -> pd.DataFrame:

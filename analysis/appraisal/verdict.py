@@ -26,6 +26,7 @@ class Verdict:
 
     Attributes:
         chances: Each pathogen's a year. Empty if the scenario's own outbreak is taken to come.
+        unused: The (pathogen, option) pairs in which a vaccine is held, but not given.
         results: A row for each option, the best first.
         best: The first of those rows, which may be that of buying nothing.
     """
@@ -42,7 +43,8 @@ class Verdict:
         if self.years:
             horizon = Horizon.of_years(self.chances, self.years, scenario.economics.discount_rate)
         self._horizon = horizon
-        self.gains = valuing.gains(runs, horizon)
+        self.unused = valuing.not_worth_giving(self.by_pathogen) if self.years else []
+        self.gains = valuing.gains(valuing.left_unused(runs, self.unused), horizon)
         self.results = valuing.results(self.gains, self.wtp)
         self.rows: list[Row] = self.results.to_dict("records")
         self.best = self.rows[0]
@@ -110,8 +112,8 @@ class Verdict:
             return f"The nearest, {row['option']}, would gain nothing even if it were free."
         span = f"{self.money(row['highest_price_low'])} to {self.money(row['highest_price_high'])}"
         text = (
-            f"{'It' if self.buys else 'The nearest, ' + row['option'] + ','} is worth paying up to "
-            f"{self.money(row['highest_price'])} for in all (95% interval {span}), and "
+            f"{'It' if self.buys else 'The nearest, ' + row['option'] + ','} is worth up to "
+            f"{self.money(row['highest_price'])} in all (95% interval {span}), and "
         )
         text += f"costs {self.money(row['price'])}." if row["price"] else "was counted as free."
         if pd.notna(row["unit"]) and row["highest_unit_price"] > 0:
@@ -162,6 +164,19 @@ class Verdict:
         )
 
     @property
+    def held_back(self) -> str:
+        """Where a vaccine is not given."""
+        against: dict[str, list[str]] = {}
+        for pathogen, option in self.unused:
+            against.setdefault(option, []).append(pathogen)
+        if not against:
+            return ""
+        text = "A vaccine is given only where its doses pay."
+        if (best := self.best["option"]) in against:
+            text += f" So {best} is not used against {words.listed(against[best])}."
+        return text
+
+    @property
     def doubts(self) -> list[str]:
         """What could change the answer."""
         found = []
@@ -175,7 +190,6 @@ class Verdict:
                 )
             if len(self.pathogens) > 1:
                 found.append(self._largest_part())
-        found += self._if_left_unused()
         means = self.gains.groupby("option").mean().loc[self.results["option"]]
         changes = []
         for change, factor in _OTHER_WTPS.items():
@@ -185,27 +199,10 @@ class Verdict:
                 changes.append(f"If a healthy year is worth {change}, buy {name}.")
         return found + (changes or ["It holds if a healthy year is worth half or twice as much."])
 
-    def _if_left_unused(self) -> list[str]:
-        """Doses are counted against every pathogen, but nobody need give them against a mild one."""
-        own = self.by_pathogen
-        doses_cost = own["price"] - own["standing_price"]
-        own = own.assign(loss=doses_cost - own["highest_price"])
-        wasted = own[(doses_cost > 0) & (own["loss"] > 0)]
-        if not (self.years and len(wasted)):
-            return []
-        spared = wasted["loss"] * wasted["pathogen"].map(self._horizon.outbreaks) / self.wtp
-        spared = spared.groupby(wasted["option"]).sum()
-        nhb = (self.results.set_index("option")["nhb"] + spared).dropna()
-        name = nhb.idxmax()
-        mild = words.listed(wasted.loc[wasted["option"] == name, "pathogen"].tolist())
-        return [
-            f"The doses of {name} do not pay against {mild}. If none were given then, its net "
-            f"gain would be {words.figure(float(f'{nhb.max():.2g}'))} healthy years."
-        ]
-
     def _largest_part(self) -> str:
         own = self.by_pathogen[self.by_pathogen["option"] == self.best["option"]]
         parts = own.set_index("pathogen")["highest_price"] * pd.Series(self._horizon.outbreaks)
+        parts = parts.drop([name for name, x in self.unused if x == self.best["option"]])
         share = parts.max() / parts.clip(0).sum() if parts.max() > 0 else 0.0
         return f"{words.percent(share)} of its worth rests on {parts.idxmax()}."
 

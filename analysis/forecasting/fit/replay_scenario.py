@@ -35,7 +35,7 @@ _PATH_WEEKS = 5  # the one that holds the date, and the four that hubs ask for
 # Tuned on Europe's second wave, where any three countries choose 0.6. A little more is for safety.
 _WIDTH_GIVEN_MEASURES = 0.7
 _UNSEEN_DAYS, _UNDER_WAY_CASES = 14, 20  # a first week with more cases is not the outbreak's first
-_AGENTS_INFECTED_DAILY = 120  # chance then adds about 7% to a week's count
+_AGENTS_INFECTED_DAILY = 80  # chance then adds about 9% to a week's count
 _FORECAST_AGENTS = (20_000, 120_000)  # a sample of the most infects that many a day
 _MOST_INFECTED = 0.9
 _NEVER = 10**15

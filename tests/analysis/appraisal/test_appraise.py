@@ -134,6 +134,15 @@ def test_the_expected_value_is_the_sum_over_years_and_pathogens(over_years):
     assert {name: rows[name]["nmb"] for name in OPTIONS} == pytest.approx(money)
 
 
+def test_over_the_years_a_vaccine_is_given_only_where_its_doses_pay():
+    chances = {"influenza-1918": 0.1, "influenza-2009": 0.5}
+    result = appraise({"v": VACCINE}, pathogen=chances, years=1, set={"vaccination.dose_cost": 900})
+    own = result.tables["by_pathogen"].query("option == 'v'").set_index("pathogen")["nmb"] + 9000
+    assert own["influenza-2009"] < 0 < own["influenza-1918"]
+    assert result.summary["not_given"] == [{"pathogen": "influenza-2009", "option": "v"}]
+    assert rows_of(result)["v"]["nmb"] == pytest.approx(0.1 * own["influenza-1918"] - 9000)
+
+
 def test_a_pathogens_own_result_is_that_of_appraising_it_alone(over_years):
     alone = appraise(set={"economics.discount_rate": 0.05, "disease.preset": "ancestral"})
     own = over_years.tables["by_pathogen"].query("pathogen == 'ancestral'")
