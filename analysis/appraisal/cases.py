@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Self
 
 from abm_covid.errors import InputError
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.fields import flatten
+from abm_covid.scenario.portable import FILE_KEYS
 from abm_covid.scenario.treatment import Treatment
 from analysis.appraisal.options import AS_IT_IS, OWN_DISEASE
 from analysis.execution import Recipe
@@ -110,7 +112,10 @@ class Case:
 def digest(recipe: Recipe) -> str:
     """A hash of a scenario's settings and of its files' contents."""
     described = recipe.describe()
-    text = json.dumps([described["scenario"], described["inputs"]], sort_keys=True)
+    # Without their paths, so that a project that has moved can still resume.
+    paths = {"disease.preset", "population.file", *(f"{key}.path" for key in FILE_KEYS)}
+    settings = {key: x for key, x in flatten(described["scenario"]).items() if key not in paths}
+    text = json.dumps([settings, described["inputs"]], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -131,69 +136,3 @@ def as_it_is(recipe: Recipe, chances: Mapping[str, float]) -> dict[Case, float]:
             raise InputError(f"--pathogen: two are called {name}. Give each once.")
         found[Case(name, AS_IT_IS, own)] = chance
     return dict(sorted(found.items(), key=lambda pair: pair[0].pathogen))
-
-
-def require_one_purchase(cases: list[Case]) -> None:
-    """What is bought in advance cannot depend on which pathogen comes."""
-    first: dict[str, Case] = {}
-    for case in cases:
-        other = first.setdefault(case.option, case)
-        for name, value in case.purchase._asdict().items():
-            if name != "dose_cost" and value != getattr(other.purchase, name):
-                raise InputError(
-                    f"--pathogen: {other.pathogen} and {case.pathogen} differ in {name}, which is "
-                    "bought before either comes. Move that from the preset to the scenario."
-                )
-
-
-def warnings_on(case: Case, base: Case) -> Iterator[str]:
-    """What would make an option's worth mislead.
-
-    Args:
-        base: The scenario as it is, against the same pathogen.
-    """
-    scenario, name = case.scenario, case.option
-    changed = case.recipe.scenario._changes_from(base.recipe.scenario)
-    has_lump_sum = scenario.economics.fixed_cost > base.scenario.economics.fixed_cost
-    for price, (thing, prefixes, had_some) in _things(base).items():
-        is_changed = any(key.startswith(prefixes) for key in changed)
-        is_priced = scenario.value(price) or price in scenario.uncertainty
-        if is_changed and not (is_priced or has_lump_sum):
-            yield (
-                f"{name} changes {thing}, which has no price, so it is counted as free. Set "
-                f"{price}, or economics.fixed_cost."
-            )
-        if is_changed and had_some and is_priced and not base.scenario.value(price):
-            yield (
-                f"{name} pays {price} for what the scenario has already too, which has that for "
-                "free. To charge only what it adds, set that price in the scenario."
-            )
-    for key in sorted(base.scenario.uncertainty.keys() - scenario.uncertainty.keys()):
-        yield f"{name} fixes {key}, which is drawn in the scenario as it is. That is in its worth."
-    vaccination = scenario.vaccination
-    before = base.scenario.vaccination
-    had_other_doses = not before.campaign.daily_doses and (before.coverage or before.is_rolled_out)
-    if vaccination.campaign.daily_doses and had_other_doses:
-        yield (
-            f"The campaign of {name} takes the place of the scenario's own vaccination, and does "
-            'not add to it. For a place with none, set vaccination.coverage=0 and rollout="none".'
-        )
-    first_day = vaccination.campaign.start_day + vaccination.delay_days
-    is_late = first_day - scenario.seeding.arrival_days > 7 * scenario.episode.weeks
-    if vaccination.campaign.daily_doses and is_late:
-        yield (
-            f"The vaccine of {name} may come after the last decision, so no response can wait "
-            f"for it. Raise episode.weeks from {scenario.episode.weeks}."
-        )
-
-
-def _things(base: Case) -> dict[str, tuple[str, tuple[str, ...], Any]]:
-    """By its price: each thing's name, how its settings begin, and whether `base` has any."""
-    had, vaccination = base.purchase, base.scenario.vaccination
-    had_doses = vaccination.is_rolled_out or vaccination.coverage
-    return {
-        "vaccination.dose_cost": ("vaccination", ("vaccination.",), had_doses),
-        "treatment.course_cost": ("treatment", ("treatment.",), had.courses),
-        "care.ward_bed_yearly_cost": ("the stock of ward beds", ("care.ward_beds",), had.ward_beds),
-        "care.icu_bed_yearly_cost": ("the stock of ICU beds", ("care.icu_beds",), had.icu_beds),
-    }

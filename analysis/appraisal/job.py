@@ -9,14 +9,15 @@ import pandas as pd
 
 from abm_covid.errors import InputError
 from abm_covid.scenario.borrowed import still_borrowed
-from analysis.appraisal import ordering
-from analysis.appraisal.cases import Case, as_it_is, digest, require_one_purchase, warnings_on
-from analysis.appraisal.options import AS_IT_IS, read_options, read_pathogens
+from analysis.appraisal import checks, ordering
+from analysis.appraisal.cases import Case, as_it_is, digest
+from analysis.appraisal.options import AS_IT_IS, OWN_DISEASE, read_options, read_pathogens
 from analysis.appraisal.responses import Response, Responses
 from analysis.appraisal.result import Appraisal
 from analysis.appraisal.runs import draws_of, runs_table
 from analysis.comparison.parameter_draws import Draws
 from analysis.execution import Recipe
+from analysis.execution.inputs import input_hashes
 from analysis.framework import duration, options
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -26,7 +27,7 @@ from analysis.policies.user_plans import UserPlan, read_plans
 from analysis.policies.user_policies import read_policy
 from analysis.report import audit
 from analysis.report.printing import PrintedRule
-from rl import LearnedPolicy
+from rl import LearnedPolicy, WeeklyPlan
 from rl.episodes import note_replaced_schedule
 from rl.policies.agents import AgentPolicy
 from rl.policies.rule_files import is_rule_file, read_rule
@@ -112,10 +113,15 @@ def appraise(
     note_replaced_schedule(recipe.scenario)
     bases = as_it_is(recipe, chances)
     cases, warnings = _cases(bases, changes)
+    if chances.keys() - {OWN_DISEASE}:
+        warnings = checks.overruled(list(bases)) + warnings
     for base in bases if aims else ():
         ordering.groups_of(base)
     first = cases[0].priced
     plans, usual = _fixed_responses(plan, policy, first)
+    capped = WeeklyPlan | LearnedPolicy | AgentPolicy
+    if sd_max is not None and not all(isinstance(x.policy, capped) for x in plans.values()):
+        raise InputError("--sd-max cannot limit a rule.toml or your own code. Leave it out.")
     cell = Cell(usual.sd_max if sd_max is None else sd_max, wtp or usual.wtp)
     responses = Responses(cell, plans, seed, episodes, draws, runs_per_draw)
     [budget, *_] = [responses.problem(case).budget for case in cases]
@@ -192,8 +198,10 @@ def _cases(
     for base in bases:
         own = [base.with_option(name, settings) for name, settings in changes.items()]
         cases += [base, *own]
-        warnings += [warning for case in own for warning in warnings_on(case, base)]
-    require_one_purchase(cases)
+        for case in own:
+            checks.require_countable_beds(case, base)
+            warnings += checks.warnings_on(case, base)
+    checks.require_alike(cases)
     return cases, list(dict.fromkeys(warnings))
 
 
@@ -239,6 +247,8 @@ def _inputs_table(cases: Sequence[Case]) -> pd.DataFrame:
     parts = []
     for case in sorted(cases, key=lambda case: case.option != AS_IT_IS):
         rows = audit.inputs(case.scenario)
+        for key, hashes in input_hashes(case.scenario).items():
+            rows.loc[rows["key"] == key, "source"] = f"The user's, with SHA-256 {', '.join(hashes)}"
         if case.option != AS_IT_IS:
             base = bases[case.pathogen]
             differs = [case.scenario.value(key) != base.value(key) for key in rows["key"]]

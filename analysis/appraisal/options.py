@@ -23,6 +23,7 @@ _SHARED = (
     "name",
     "model_version",
     "disease.preset",
+    "care.enabled",  # without hospitals, nobody pays for them
     "episode.weeks",
     "episode.tail_weeks",
     "episode.charge_tail",

@@ -43,7 +43,9 @@ def write_pages(
     cheers = audit.cheers(_SECTIONS)
     sheets = {name: (holds, tables[name]) for name, holds in _SHEETS.items() if name in tables}
     sheets["CHEERS"] = ("Where report.html answers each item.", cheers.drop(columns="section"))
-    folder.write_bytes(workbook.FILE_NAME, workbook.workbook(verdict.title, terms, sheets))
+    warnings = {f"Warning {number}": x for number, x in enumerate(notes["warnings"], start=1)}
+    content = workbook.workbook(verdict.title, terms | warnings, sheets)
+    folder.write_bytes(workbook.FILE_NAME, content)
 
     loaders = [jinja2.PackageLoader(name) for name in ("analysis.appraisal", "analysis.report")]
     pages = jinja2.Environment(
@@ -77,4 +79,6 @@ def _image(folder: OutputFolder, name: str) -> str:
 
 
 def _rounded(value: float) -> str:
-    return words.figure(float(f"{value:.2g}"))
+    """To two digits."""
+    rounded = float(f"{value:.2g}")
+    return words.figure(rounded) if abs(rounded) >= 100 else f"{rounded + 0:g}".replace("-", "−")

@@ -21,11 +21,13 @@ from analysis.execution import Arrays, report_progress
 from analysis.framework import duration
 from analysis.framework.work import Work
 from analysis.policies.user_plans import UserPlan
+from analysis.policies.user_policies import require_able_to_follow
 from rl import LearnedPolicy
 from rl.policies.agents import AgentPolicy
 from rl.policies.base import PolicyLike
 from rl.policies.rule_files import to_data
 from rl.policies.rules import NoMeasures
+from rl.policies.written import Rule
 from rl.problem import Cell, DecisionProblem
 from rl.tuning import CHOOSING_RUNS, choose_policy, teachers, tune_rule
 
@@ -81,7 +83,9 @@ class Responses:
                     model=recipe.model,
                     **self._sizes,
                 )
-                self._users(problem)
+                for name, policy in self._users(problem):
+                    if isinstance(policy, Rule):
+                        require_able_to_follow(policy, recipe, name)
             except InputError as error:
                 raise InputError(f"{case.label}: {error}") from None
             episodes = self._episodes or round(_SHARE_OF_EPISODES * problem.budget.rule_episodes)
@@ -137,7 +141,7 @@ class Responses:
             return self._users(problem)
         found: dict[str, Response] = {}
         for other in cases:
-            if other.pathogen == case.pathogen and _means(self.problem(other)) == _means(problem):
+            if other.pathogen == case.pathogen and _can_follow(problem, self.problem(other)):
                 found |= {_digest([x.policy]): x for x in self._tuned[other.key]}
         none = Response(COMPETITORS[REFERENCE].in_words, NoMeasures())
         rules = [found[key] for key in sorted(found)]
@@ -154,9 +158,10 @@ class Responses:
         return found
 
 
-def _means(problem: DecisionProblem) -> tuple:
-    """What a rule can set and see. One that was tuned with other means may be unable to act."""
-    return dict(problem.levers), problem.districts, problem.scenario.care.enabled
+def _can_follow(problem: DecisionProblem, other: DecisionProblem) -> bool:
+    """Whether a problem has the levers, the levels and the districts of the other's rules."""
+    has_levels = all(problem.levers.get(name, -1) >= most for name, most in other.levers.items())
+    return has_levels and other.districts in ((), problem.districts)
 
 
 def _digest(rules: Sequence[Any]) -> str:

@@ -30,7 +30,7 @@ class Appraisal(Result):
 
     @functools.cached_property
     def _verdict(self) -> Verdict:
-        return Verdict(self._tables["runs"], self._settings, self.scenario)
+        return Verdict(self._tables, self._settings, self.scenario)
 
     @property
     def _borrowed(self) -> list[str]:

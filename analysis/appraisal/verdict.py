@@ -31,8 +31,11 @@ class Verdict:
         best: The first of those rows, which may be that of buying nothing.
     """
 
-    def __init__(self, runs: pd.DataFrame, settings: Mapping[str, Any], scenario: Scenario) -> None:
-        self._runs = runs
+    def __init__(
+        self, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any], scenario: Scenario
+    ) -> None:
+        self._runs = runs = tables["runs"]
+        self.has_draws = "draws" in tables  # of parameters; otherwise draws differ by luck alone
         self.scenario = scenario
         self.wtp: float = settings["wtp"]
         self.years: int | None = settings["years"]
@@ -108,13 +111,16 @@ class Verdict:
     def price(self) -> str:
         """At up to what price."""
         row = self.best if self.buys else self.rows[1]
+        subject = "It" if self.buys else f"The nearest, {row['option']},"
+        if row["price"] < 0:
+            saved, worth = self.money(-row["price"]), self.money(abs(row["highest_price"]))
+            side = "costs" if row["highest_price"] < 0 else "gains"
+            return f"{subject} saves {saved}, and {side} what is worth {worth}."
         if row["highest_price"] <= 0:
-            return f"The nearest, {row['option']}, would gain nothing even if it were free."
+            return f"{subject} would gain nothing even if it were free."
         span = f"{self.money(row['highest_price_low'])} to {self.money(row['highest_price_high'])}"
-        text = (
-            f"{'It' if self.buys else 'The nearest, ' + row['option'] + ','} is worth up to "
-            f"{self.money(row['highest_price'])} in all (95% interval {span}), and "
-        )
+        most = self.money(row["highest_price"])
+        text = f"{subject} is worth up to {most} in all (95% interval {span}), and "
         text += f"costs {self.money(row['price'])}." if row["price"] else "was counted as free."
         if pd.notna(row["unit"]) and row["highest_unit_price"] > 0:
             text += f" It breaks even at {self.money(row['highest_unit_price'])} {row['unit']}."
@@ -127,6 +133,8 @@ class Verdict:
             return ""
         row = self.best
         deaths = f"{words.rough(abs(row['deaths_averted']))} {_fewer(row['deaths_averted'])} deaths"
+        if abs(row["deaths_averted"]) < 1.5:
+            deaths = "about as many deaths"
         text = f"{'On average over those years, it' if self.years else 'It'} means {deaths}"
         saved = self.money(abs(row["measures_saved"]))
         if row["measures_saved"] > 0:
@@ -141,7 +149,7 @@ class Verdict:
     def confidence(self) -> str:
         """How sure that is."""
         best, second = self.best, self.rows[1]["option"]
-        kind = "draws of what is uncertain" if self.scenario.uncertainty else "sets of outbreaks"
+        kind = "draws of what is uncertain" if self.has_draws else "sets of outbreaks"
         text = f"In {self.draws:,} {kind}, {'it' if self.buys else 'buying nothing'} was best in "
         text += words.percent(best["probability_best"])
         if self.buys:
@@ -204,7 +212,7 @@ class Verdict:
         parts = own.set_index("pathogen")["highest_price"] * pd.Series(self._horizon.outbreaks)
         parts = parts.drop([name for name, x in self.unused if x == self.best["option"]])
         share = parts.max() / parts.clip(0).sum() if parts.max() > 0 else 0.0
-        return f"{words.percent(share)} of its worth rests on {parts.idxmax()}."
+        return f"Of its worth, {words.percent(share)} rests on {parts.idxmax()}."
 
     @property
     def horizon(self) -> str:

@@ -32,6 +32,7 @@ OPTIONS = {
 }
 SMALL = {"draws": 4, "runs_per_draw": 1, "jobs": 1}
 WTP = 50_000
+RULE = rl.Ladder.from_dict({"rungs": [[0, 0, {}], [10, 5, {"distancing": 0.6}]]})
 
 
 def appraise(option=OPTIONS, scenario=PLACE, **keywords):
@@ -187,7 +188,7 @@ def test_it_resumes_without_playing_a_case_again(planned, tmp_path, monkeypatch,
         resumed = appraise(dict(reversed(OPTIONS.items())), out=tmp_path)
     assert caplog.text.count("resuming") == 2
     assert resumed.summary == planned.summary
-    with pytest.raises(InputError, match="options.beds"):
+    with pytest.raises(InputError, match=r"options\.beds"):
         appraise(OPTIONS | {"beds": {"care.icu_beds": 500}}, out=tmp_path)
 
 
@@ -223,7 +224,18 @@ def test_the_workbook_has_the_results_and_every_input_and_no_formula(planned):
 def test_the_command_line_gives_the_same(planned, tmp_path):
     flags = [f"--set={key}={json.dumps(x)}" for key, x in (TOWN | PRICES).items()]
     flags += ["--option", "007: vaccination.campaign.daily_doses=2000, economics.fixed_cost=9000"]
-    flags += "--plan 0.2 --draws 4 --runs-per-draw 1 --jobs 1 --json --out".split()
+    flags += [
+        "--plan",
+        "0.2",
+        "--draws",
+        "4",
+        "--runs-per-draw",
+        "1",
+        "--jobs",
+        "1",
+        "--json",
+        "--out",
+    ]
     printed = CliRunner().invoke(app, ["appraise", *flags, str(tmp_path)]).stdout
     [row] = [x for x in json.loads(printed)["results"] if x["option"] == "007"]
     assert row["nhb"] == rows_of(planned)["vaccine"]["nhb"]
@@ -264,6 +276,13 @@ def test_an_options_text(text, name, changes):
         ({"pathogen": "sars=2"}, "chance a year"),
         ({"pathogen": "sras=0.1"}, "no such preset"),
         ({"pathogen": ["flu=0.1", "influenza=0.1"]}, "two are called influenza"),
+        ({"option": "a: care.enabled=false"}, "same in every option"),
+        ({"option": "a: care.icu_beds="}, "need a number"),
+        ({"plan": None, "policy": lambda seen: 0.7, "sd_max": 0.1}, "cannot limit"),
+        (
+            {"plan": None, "policy": RULE, "option": "a: levers.maximum.distancing=0.1"},
+            "a, against delta",
+        ),
         ({"years": 5}, "needs the chance"),
         ({"episodes": 50}, "nothing is tuned"),
         ({"best_order": "deaths"}, "needs a vaccine"),
@@ -287,6 +306,28 @@ def test_what_has_no_price_or_would_mislead_gets_a_warning(planned):
     assert not planned.summary["warnings"]
     vaccinated = appraise({"new": VACCINE}, set={"vaccination.coverage": 0.8}, draws=2)
     assert "takes the place of" in vaccinated.summary["warnings"][0]
+    settings = {"vaccination.campaign.daily_doses": 100, "disease.kappa": 3}
+    options = ["soon: vaccination.campaign.start_day=-20", "x: treatment.uptake=1"]
+    warnings = appraise(options, set=settings, pathogen="sars=0.1", draws=2).summary["warnings"]
+    expected = ["has your disease.kappa", "speed is counted as free", "has no effect"]
+    assert all(part in line for part, line in zip(expected, warnings, strict=True))
+
+
+def test_presets_of_ones_own_share_their_terms_and_a_moved_project_resumes(tmp_path, monkeypatch):
+    (folder := tmp_path / "here").mkdir()
+    (folder / "a.toml").write_text("disease.kappa = 5")
+    (folder / "b.toml").write_text("disease.kappa = 4\neconomics.discount_rate = 0.1")
+    (folder / "doses.csv").write_text(
+        "date,age,first,second\n2021-06-01,0+,0.5,0.4\n2021-08-01,0+,0.7,0.6"
+    )
+    monkeypatch.chdir(folder)
+    keywords = {"option": "f: vaccination.rollout=doses.csv", "draws": 2, "out": "out"}
+    with pytest.raises(InputError, match=r"a and b differ in economics\.discount_rate"):
+        appraise(pathogen=["a.toml=0.1", "b.toml=0.1"], **keywords)
+    first = appraise(pathogen="a.toml=0.1", **keywords)
+    assert "SHA-256" in first.tables["inputs"].query("option == 'f'")["source"].item()
+    monkeypatch.chdir(folder.rename(tmp_path / "there"))
+    assert appraise(pathogen="a.toml=0.1", **keywords).summary == first.summary
 
 
 @pytest.mark.parametrize("seed", range(5))
