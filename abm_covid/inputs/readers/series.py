@@ -141,7 +141,8 @@ def read_every_region(
     if column is None:
         return pd.DataFrame(), None
     own = str(table[column][region_rows(table, [column], str(reading.region))][0])
-    labels = sorted({str(label) for label in table[column] if label})
+    spellings = [*sorted({str(label) for label in table[column] if label}), own]
+    labels = sorted({w.squash(label): label for label in spellings}.values())  # each place once
     if len(labels) > most:
         labels = sorted({own, *(labels[len(labels) * number // most] for number in range(most))})
     _days_of(sheets, reading, what, before)

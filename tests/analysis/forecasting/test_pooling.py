@@ -110,3 +110,14 @@ def test_a_place_that_cannot_be_read_is_left_out_of_the_pool():
     table = file_of(np.random.default_rng(5).poisson(100, (12, 4)))
     table = pd.concat([table, table[3:4].assign(cases=7)])  # one of its weeks, twice
     assert learned(table, "02")[0].places == 3
+
+
+def test_a_place_with_two_spellings_is_learned_from_once():
+    days = pd.date_range("2025-09-06", periods=6, freq="7D").repeat(2)
+    table = pd.DataFrame({"date": days, "place": ["North", "South"] * 6, "admissions": 50})
+    table.loc[1, "place"] = "SOUTH"
+    source = {"path": table, "region": "North", "counts": "weekly"}
+    places, _ = in_every_place(
+        Scenario.load("town", {"observed.admissions": source}), "admissions", AS_OF
+    )
+    assert places.sum().tolist() == pytest.approx([300, 300])
