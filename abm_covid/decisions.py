@@ -52,8 +52,10 @@ class Decisions:
         *,
         reference: bool = False,
     ) -> None:
-        self.model, self._own_observation = model, own_observation
-        self.levels, self.week = dict.fromkeys(model.decided_levers, 0.0), 0
+        self.model = model
+        self._own_observation = own_observation
+        self.levels = dict.fromkeys(model.decided_levers, 0.0)
+        self.week = 0
         self._free_from: dict[str, Any] = dict.fromkeys(self.levels, 0)
         self._ledger_columns = dict(zip(model.levers, LEVEL_COLUMN, strict=False))
         self._districts: Any = components_of(model).districts
@@ -83,11 +85,13 @@ class Decisions:
     def observe(self) -> Observation:
         """What a policy knows this morning."""
         seen = observe(self.model, self.week, self.levels.get("distancing", 0.0), self.levels)
-        state, rows = components_of(self.model).state, self._ledger_columns
+        state = components_of(self.model).state
+        rows = self._ledger_columns
         month = state.arrays.ledger[max(state.day - _MONTH_DAYS, 0) : state.day]
         sums = np.add.reduce(month).tolist()
         seen.earlier_cases = int(np.add.reduce(month[-2 * WEEK_DAYS : -WEEK_DAYS, COLUMN.cases]))
-        seen.month_cases, seen.vaccinated = int(sums[COLUMN.cases]), state.vaccinated_share()
+        seen.month_cases = int(sums[COLUMN.cases])
+        seen.vaccinated = state.vaccinated_share()
         seen.month_levels = {name: sums[rows[name]] / _MONTH_DAYS for name in self.levels}
         if self._watch:
             seen.districts = self._watch.observe(self.local_levels)
@@ -132,7 +136,8 @@ class Decisions:
             levels = dict(self.levels)
             for name, level in self.levels.items():
                 if wanted.get(name, 0.0) != level and self.week >= self._free_from[name]:
-                    levels[name], self._free_from[name] = wanted.get(name, 0.0), self.week + stay
+                    levels[name] = wanted.get(name, 0.0)
+                    self._free_from[name] = self.week + stay
         self.week += 1
         return self._move_to(levels)
 
@@ -146,7 +151,8 @@ class Decisions:
         model = self.model
         if self._districts:
             moved = {name: self._set_locally(name, own) for name, own in levels.items()}
-            self.local_levels, people = levels, self._districts.people
+            self.local_levels = levels
+            people = self._districts.people
             self.levels = {name: mean_level(own, people) for name, own in levels.items()}
         else:
             moved = {name: abs(level - self.levels[name]) for name, level in levels.items()}
@@ -162,7 +168,8 @@ class Decisions:
 
     def _set_locally(self, name: str, levels: np.ndarray) -> float:
         """Set a lever in each district that is not held. Returns the mean change, over people."""
-        lever, before = self.model.levers[name], self.local_levels[name]
+        lever = self.model.levers[name]
+        before = self.local_levels[name]
         usual = float(levels[0])
         lever._set_everywhere(usual)
         held = []
@@ -189,7 +196,8 @@ def by_district(
     The answer may give a lever one level or such an array, and name exceptions, as in
     `{"masks": 0.5, "masks in north": 1}`.
     """
-    given, levels = by_lever(answer), {}
+    given = by_lever(answer)
+    levels = {}
     for name in levers:
         if np.shape(level := given.get(name, 0.0)) not in ((), (len(districts),)):
             raise InputError(

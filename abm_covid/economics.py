@@ -44,7 +44,8 @@ def years_lost_way(settings: Economics, has_own_life_table: bool) -> str:
 
 def years_lost_by_age(settings: Economics, population: "Population") -> np.ndarray:
     """The years of life that a death loses at each age, discounted to the day of infection."""
-    table, own_table = np.asarray(population.life_table, float), population.has_own_life_table
+    table = np.asarray(population.life_table, float)
+    own_table = population.has_own_life_table
     if years_lost_way(settings, own_table) == "life_table":
         if settings.life_expectancy_years is not None:
             raise InputError(
@@ -87,7 +88,8 @@ def dalys_per_burden(scenario: Scenario, population: "Population") -> dict[str, 
 
     The causes are "death" and "illness", and by severity also "hospital" and "long_covid".
     """
-    settings, severity = scenario.economics, scenario.economics.by_severity
+    settings = scenario.economics
+    severity = scenario.economics.by_severity
     causes = {"death": _by_part(deaths=years_lost_by_age(settings, population))}
     if settings.illness == "paper":
         illness = settings.disability_weight * settings.illness_mean_days / DAYS_PER_YEAR

@@ -25,7 +25,8 @@ class InfectionLog:
     """A live view of a model's infections."""
 
     def __init__(self, outbreak: "OutbreakState", variants: Sequence[str]) -> None:
-        self._outbreak, self._variants = outbreak, variants
+        self._outbreak = outbreak
+        self._variants = variants
 
     def __len__(self) -> int:
         return len(self._outbreak.log)
@@ -45,11 +46,14 @@ class InfectionLog:
         DALYs are theirs.
         """
         state = self._outbreak
-        everything, step = state.log, state.now.step[0]
+        everything = state.log
+        step = state.now.step[0]
         start = bisect.bisect_left(everything["step"], 2 * since_day)
-        log, imported = everything[start:], everything["source"][start:] == NOBODY
+        log = everything[start:]
+        imported = everything["source"][start:] == NOBODY
         layers = np.searchsorted(state.places.layer_starts, log["place"], side="right")
-        rows, people = np.arange(start, len(everything)), state.arrays.people
+        rows = np.arange(start, len(everything))
+        people = state.arrays.people
         superseded = people["infection"][log["person"]] != rows
         removed = superseded | (people["state"][log["person"]] >= RECOVERED)
         begun = step + state.running  # within a hook, the current step is under way
@@ -97,7 +101,8 @@ class InfectionLog:
 
     def to_networkx(self) -> nx.DiGraph:
         """The transmission forest: a node for each infection, with its row as attributes."""
-        frame, tree = self.to_dataframe(), nx.DiGraph()
+        frame = self.to_dataframe()
+        tree = nx.DiGraph()
         for infection, row in frame.to_dict("index").items():
             # Graph file formats have no missing value.
             tree.add_node(infection, **{str(k): v for k, v in row.items() if pd.notna(v)})
@@ -132,7 +137,8 @@ class InfectionLog:
         By "age", `age_bands` are the youngest ages of the bands. By "context", a row counts the
         members of that kind of place and those infected there.
         """
-        frame, places = self.to_dataframe(), self._outbreak.places
+        frame = self.to_dataframe()
+        places = self._outbreak.places
         age = self._outbreak.arrays.people["age"]
         if by == "age":
             if not len(age_bands) or any(young >= old for young, old in pairwise(age_bands)):

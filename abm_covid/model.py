@@ -75,19 +75,23 @@ class EpidemicModel(SaveableModel):
         rng: Any = None,
         seed: Any = None,
     ) -> None:
-        subclass_attributes, levels = set(vars(self)), dict(levels or {})
+        subclass_attributes = set(vars(self))
+        levels = dict(levels or {})
         if rng is not None and seed is not None:
             raise InputError("rng and seed are the same thing: give one.")
         if sd_level is not None and levels.setdefault("distancing", sd_level) is not sd_level:
             raise InputError('sd_level and levels["distancing"] are the same thing: give one.')
         scenario = config if isinstance(config, Scenario) else Scenario.load(config)
-        shares, kinds = person_shares(person_class), Plugins.sort(plugins)
+        shares = person_shares(person_class)
+        kinds = Plugins.sort(plugins)
         SaveableModel.__init__(self, rng=0)
         self._components = components = Components(
             self, scenario, shares, kinds, levels, self._next_unique_id
         )
-        self._state, self._registry = components.state, components.registry
-        self.population, self.variants = components.population, components.variants
+        self._state = components.state
+        self._registry = components.registry
+        self.population = components.population
+        self.variants = components.variants
         self.distancing = components.restrictions[DISTANCING]
         self.infection_log = InfectionLog(
             components.state, [variant.name for variant in self.variants]
@@ -100,7 +104,8 @@ class EpidemicModel(SaveableModel):
 
     def step(self) -> None:
         """Simulate one day."""
-        levers, registry = self._components.levers, self._registry
+        levers = self._components.levers
+        registry = self._registry
         _require_within_limit(self.day + 1)
         if self.day == 0:
             registry.refuse_ignored_attributes()
@@ -150,7 +155,8 @@ class EpidemicModel(SaveableModel):
         """
         if self._state.running:
             raise RuntimeError("A day is under way: change settings from a step() method.")
-        before, after = self.config, self.config._updated(changes, logging.DEBUG)
+        before = self.config
+        after = self.config._updated(changes, logging.DEBUG)
         self._components.switch_scenario(self._components.require_changeable(after))
         self.running = True
         travel_stopped = self.totals.cases > after.interventions.travel_trigger_cases
@@ -334,7 +340,8 @@ class EpidemicModel(SaveableModel):
         self._registry.fill()
 
     def _start(self, rng: Any) -> None:
-        components, self.seed = self._components, seed_from(rng)
+        components = self._components
+        self.seed = seed_from(rng)
         self._restart_clock(self.seed)
         if components.scenario is not components.starting_scenario:
             components.switch_scenario(components.starting_scenario)

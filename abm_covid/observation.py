@@ -108,7 +108,8 @@ def observe(
         level: Last week's distancing level, 0 to 1.
         levels: Last week's level of each decided lever. Unset, distancing alone.
     """
-    day, totals = model.day, model.totals
+    day = model.day
+    totals = model.totals
     last_week = model.totals_between(day - WEEK_DAYS, day)
     seen = Observation(
         week,
@@ -122,7 +123,8 @@ def observe(
     if model.config.care.enabled:
         seen.admissions = int(last_week.admissions)
         seen.icu_admissions = int(last_week.icu_admissions)
-        seen.hospital, seen.icu = model.hospital, model.icu
+        seen.hospital = model.hospital
+        seen.icu = model.icu
     seen.levels = {"distancing": level} if levels is None else dict(levels)
     return seen
 
@@ -139,7 +141,8 @@ class DistrictWatch:
 
     def observe(self, levels: Mapping[str, np.ndarray]) -> DistrictCounts:
         """This morning's counts, beside last week's `levels`."""
-        day, known = self._state.day, self._weeks
+        day = self._state.day
+        known = self._weeks
         self._longest_wait_steps = max(self._longest_wait_steps, self._wait_steps())
         if self._day == day - WEEK_DAYS:
             self._weeks = self._cases_since(day - WEEK_DAYS)
@@ -158,7 +161,8 @@ class DistrictWatch:
 
     def _cases_since(self, first_day: int) -> np.ndarray:
         """By [weeks ago, district], as `district_counts` takes them."""
-        state, count = self._state, len(self._districts.names)
+        state = self._state
+        count = len(self._districts.names)
         first_row = bisect.bisect_left(state.log["step"], 2 * first_day - self._longest_wait_steps)
         first_row = first_row if first_day else 0
         days = state.log["detected_step"][first_row:] >> 1

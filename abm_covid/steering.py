@@ -25,7 +25,8 @@ class ContactSteering:
     """A model's contact factor, which multiplies all transmission. A reset undoes all this."""
 
     def __init__(self, outbreak: OutbreakState, run_days: Callable[[int], None]) -> None:
-        self._outbreak, self._run_days = outbreak, run_days
+        self._outbreak = outbreak
+        self._run_days = run_days
 
     def follow(self, infections: Sequence[float] | np.ndarray) -> None:
         """Run a day for each number, with that many infections, and fit the factor as it goes.
@@ -68,7 +69,9 @@ class ContactSteering:
 
     def potential(self) -> np.ndarray:
         """For each day so far, the local infections to expect at a contact factor of 1."""
-        log, today, plan = self._outbreak.log, self._outbreak.day, self._outbreak.arrays.steering
+        log = self._outbreak.log
+        today = self._outbreak.day
+        plan = self._outbreak.arrays.steering
         people = self._outbreak.people_infected * (log["source"] != NOBODY)
         local = np.bincount(log["step"] >> 1, people, today)[:today]
         if not len(plan):
@@ -83,13 +86,17 @@ class ContactSteering:
         Events still to come are included, and beds are those needed. -1 is never. `generation`
         counts back, to the infector's infection. `people` is how many each infection counts as.
         """
-        arrays, log = self._outbreak.arrays, self._outbreak.log
-        day, never = log["step"].astype(int) >> 1, np.full(len(log), NEVER)
+        arrays = self._outbreak.arrays
+        log = self._outbreak.log
+        day = log["step"].astype(int) >> 1
+        never = np.full(len(log), NEVER)
         ward = icu = left = never
         ended = log["step"] + arrays.biology.variants["removal_steps"][log["variant"]]
         if self._outbreak.has_care:
             stays = arrays.stays[: len(log)]
-            ward, icu, left = stays["ward_step"], stays["icu_step"], stays["end_step"]
+            ward = stays["ward_step"]
+            icu = stays["icu_step"]
+            left = stays["end_step"]
             ended = left
         steps = {
             "detected": log["detected_step"],
@@ -113,8 +120,10 @@ class ContactSteering:
         In a sample, few agents die or need a bed, so these are the patients among all the people,
         and the deaths that are expected of them.
         """
-        state, courses = self._outbreak, self.courses()
-        day, people = courses.pop("day"), courses.pop("people")
+        state = self._outbreak
+        courses = self.courses()
+        day = courses.pop("day")
+        people = courses.pop("people")
         del courses["symptomatic"]
         found = {
             name: Events(day[lags >= 0], lags[lags >= 0], people[lags >= 0])
@@ -126,7 +135,8 @@ class ContactSteering:
         def events(rows: np.ndarray, steps: np.ndarray, counts: np.ndarray) -> Events:
             return Events(day[rows], (steps >> 1) - day[rows], counts)
 
-        rows, groups = np.arange(len(day)), state.arrays.weights[: len(day)]
+        rows = np.arange(len(day))
+        groups = state.arrays.weights[: len(day)]
         ended = (
             state.log["step"] + state.arrays.biology.variants["removal_steps"][state.log["variant"]]
         )
@@ -143,12 +153,15 @@ class ContactSteering:
         return found | {"died": events(rows, ended, groups["expected_deaths"])}
 
     def _plan(self, wanted: np.ndarray, factors: np.ndarray | float) -> None:
-        outbreak, today = self._outbreak, self._outbreak.day
+        outbreak = self._outbreak
+        today = self._outbreak.day
         before = outbreak.arrays.steering[:today]
         days = np.zeros(today + len(wanted), STEERED_DAY)
-        days["wanted"], days["factor"] = NOBODY, before["factor"][-1] if len(before) else 1
+        days["wanted"] = NOBODY
+        days["factor"] = before["factor"][-1] if len(before) else 1
         days[: len(before)] = before
-        days["wanted"][today:], days["factor"][today:] = wanted, factors
+        days["wanted"][today:] = wanted
+        days["factor"][today:] = factors
         if len(days) == len(outbreak.arrays.steering):  # much cheaper than a new array
             outbreak.arrays.steering[:] = days
         else:

@@ -37,7 +37,8 @@ if __name__ == "__main__":
             model.reset(seed)
             model.run_days(140)
             log = model.infection_log.to_dataframe()
-            over_80, in_home = (log["age"] > 80).sum(), (log["context"] == "aged_care_home").sum()
+            over_80 = (log["age"] > 80).sum()
+            in_home = (log["context"] == "aged_care_home").sum()
             rows.append((town, len(log), over_80, in_home, model.totals.deaths))
 
     table = pd.DataFrame(rows, columns=["town", "infections", "over_80", "in_the_home", "deaths"])

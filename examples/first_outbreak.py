@@ -5,7 +5,8 @@ import pandas as pd
 
 from abm_covid import EpidemicModel
 
-RUNS, DAYS = 100, 140
+RUNS = 100
+DAYS = 140
 
 if __name__ == "__main__":
     model = EpidemicModel("town")

@@ -13,7 +13,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 import analysis
 import rl  # noqa: F401 - registers the environment
 
-RUNS, WEEKS = 100, 19
+RUNS = 100
+WEEKS = 19
 
 
 def make_env():

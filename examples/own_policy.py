@@ -5,7 +5,9 @@ import pandas as pd
 import rl
 from abm_covid import EpidemicModel
 
-RUNS, SD_MAX, WTP = 200, 0.7, 10_000
+RUNS = 200
+SD_MAX = 0.7
+WTP = 10_000
 
 
 def proportional(observation):

@@ -17,7 +17,8 @@ HOUSEHOLDS = "size,count\n1,430\n2,540\n3,120\n4,90\n5,30\n6,5\n"
 
 
 def summarise(scenario):
-    model, totals = EpidemicModel(scenario), []
+    model = EpidemicModel(scenario)
+    totals = []
     for seed in range(RUNS):
         model.reset(seed)
         model.run_days(140)
@@ -28,7 +29,8 @@ def summarise(scenario):
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder:
-        ages, households = Path(folder, "ages.csv"), Path(folder, "households.csv")
+        ages = Path(folder, "ages.csv")
+        households = Path(folder, "households.csv")
         ages.write_text(AGES)
         households.write_text(HOUSEHOLDS)
         changes = {"population.ages": str(ages), "population.households": str(households)}

@@ -5,7 +5,8 @@ import pandas as pd
 
 from abm_covid import DELTA, EpidemicModel, Person, Scenario, Variant
 
-RUNS, DAYS = 20, 400
+RUNS = 20
+DAYS = 400
 ESCAPE = Variant("escape", transmissibility=1.2, vaccine_escape=0.5, cross_immunity=0.9, arrival=30)
 
 

@@ -20,7 +20,8 @@ from abm_covid.population.districts import Districts
 from abm_covid.support.internals import components_of
 from rl.episodes import Episode
 
-BAND_YEARS, BANDS = 10, 9  # the last has no upper end
+BAND_YEARS = 10
+BANDS = 9  # the last has no upper end
 
 
 def losses(episode: Episode) -> np.ndarray:
@@ -29,11 +30,9 @@ def losses(episode: Episode) -> np.ndarray:
     They cover what its loss covers: the decided weeks, and the tail if that is charged.
     """
     model = episode.model
-    population, settings, log = (
-        model.population,
-        model.config.episode,
-        components_of(model).state.log,
-    )
+    population = model.population
+    settings = model.config.episode
+    log = components_of(model).state.log
     districts = population.districts
     first, last = (episode.infection_dalys[at] for at in (0, 1 + settings.charge_tail))
     added = last.astype(float)
@@ -41,7 +40,8 @@ def losses(episode: Episode) -> np.ndarray:
     tally = functools.partial(_tally, population, districts)
     dalys = tally(log["person"][: len(last)], added)
 
-    stretches, start = settings.weeks + settings.charge_tail, episode.first_day
+    stretches = settings.weeks + settings.charge_tail
+    start = episode.first_day
     end = start + WEEK_DAYS * (settings.weeks + settings.charge_tail * settings.tail_weeks)
     days = np.pad(components_of(model).state.arrays.ledger[start:end], ((0, 1), (0, 0)))
     spent = np.add.reduceat(days, WEEK_DAYS * np.arange(stretches))
@@ -76,7 +76,8 @@ def people(population: Population, districts: Districts, lever: type[Lever] = Le
 
 def _tally(population: Population, districts: Districts, rows: Any, amounts: Any) -> np.ndarray:
     bands = np.minimum(population.age[rows] // BAND_YEARS, BANDS - 1)
-    cells, count = districts.community_of(rows) * BANDS + bands, len(districts.of_community)
+    cells = districts.community_of(rows) * BANDS + bands
+    count = len(districts.of_community)
     return np.bincount(cells, amounts, count * BANDS).astype(float).reshape(count, BANDS)
 
 

@@ -62,9 +62,11 @@ class _OutbreakEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if render_mode is not None:
             # A TypeError is what makes Stable-Baselines3 try again without a mode.
             raise TypeError("the environment has no render_mode; use `abm-covid serve` to watch")
-        self.sd_max, self.wtp = float(sd_max), float(wtp)
+        self.sd_max = float(sd_max)
+        self.wtp = float(wtp)
         self.model = abm_covid.EpidemicModel(self.scenario, **model_options)
-        self.draws_parameters, self._model_options = draw_parameters, model_options
+        self.draws_parameters = draw_parameters
+        self._model_options = model_options
         self._episodes_on_draw = _EPISODES_PER_DRAW
         self._episode: Episode | None = None
 
@@ -173,7 +175,8 @@ class SocialDistancingEnv(_OutbreakEnv):
         return observation, float(null_loss - loss), episode.done, False, info
 
     def _observe(self, episode: Episode, info: dict[str, Any]) -> Seen:
-        seen, weeks = episode.observation, self.scenario.episode.weeks
+        seen = episode.observation
+        weeks = self.scenario.episode.weeks
         return features(seen, residents_of(self.model), weeks), info | {"observation": seen}
 
 
@@ -216,7 +219,9 @@ class LeversEnv(_OutbreakEnv):
         for name, function in {"observation": observation, "reward": reward}.items():
             if not (function is None or callable(function)):
                 raise InputError(f"{name} is {function!r}; give a function.")
-        self.own_observation, self.own_reward, self.start = observation, reward, start
+        self.own_observation = observation
+        self.own_reward = reward
+        self.start = start
         first = self._begin(0).observation  # only the function can tell how many numbers it gives
         reads = (self.scenario.care.enabled, len(first.own))
         self.inputs = Inputs(maxima(self.model), *reads, by_district=self._by_district)
@@ -241,11 +246,13 @@ class LeversEnv(_OutbreakEnv):
         return observation, float(reward), episode.done, False, info
 
     def _begin(self, seed: int) -> Episode:
-        own, reward = self.own_observation, self.own_reward
+        own = self.own_observation
+        reward = self.own_reward
         return Episode(self.model, seed, self.start, own_observation=own, reward=reward)
 
     def _observe(self, episode: Episode, info: dict[str, Any]) -> Seen:
-        seen, size = episode.observation, residents_of(self.model)
+        seen = episode.observation
+        size = residents_of(self.model)
         observation = self.inputs.features(seen, size, self.scenario.episode.weeks)
         return observation, info | {"observation": seen}
 

@@ -84,7 +84,9 @@ class Episode:
             model.run_to_trigger()
         else:
             start(model, seed)
-        self.model, self.first_day, self._settings = model, model.day, model.config.episode
+        self.model = model
+        self.first_day = model.day
+        self._settings = model.config.episode
         self._decisions = Decisions(model, own_observation, reference=reference)
         levers = model.config.levers
         held = (
@@ -93,7 +95,8 @@ class Episode:
             else [split_key(x)[0] for x in levers.held]
         )
         self._held = [name for name in held if name not in self._decisions.levels]
-        self._own_reward, self.reward = reward, 0.0
+        self._own_reward = reward
+        self.reward = 0.0
         self.totals = [model.totals]
         self.burdens: list[np.ndarray] = []
         self.infection_dalys: list[np.ndarray] = []
@@ -137,13 +140,15 @@ class Episode:
         )
 
     def _run(self, change_costs: Mapping[str, float], days: int, counted: bool) -> Week:
-        model, levels = self.model, self._decisions.levels
+        model = self.model
+        levels = self._decisions.levels
         if self._held:
             levels = levels | {name: model.levers[name].level for name in self._held}
         if model.config.levers.by_district:
             self.local_levels.append({x: model.levers[x]._levels_by_district()[0] for x in levels})
         model.run_days(days)
-        before, after = self.totals[-1], model.totals
+        before = self.totals[-1]
+        after = model.totals
         self.totals.append(after)
         self.levels.append(levels)
         self.change_costs.append(change_costs)
@@ -190,12 +195,14 @@ def played(
     reward: Reward | None = None,
 ) -> tuple[Outcome, Episode]:
     """`play`, with the finished `Episode` too, which sums the user's `reward` if one is given."""
-    own, reference = own_observation_of(policy), isinstance(policy, NoMeasures)
+    own = own_observation_of(policy)
+    reference = isinstance(policy, NoMeasures)
     episode = Episode(model, seed, start, own_observation=own, reward=reward, reference=reference)
     if isinstance(policy, AgentPolicy):
         policy.fit(model, episode.observation)
     begin(policy, seed, residents_of(model))
-    observations, weeks = [episode.observation], []
+    observations = [episode.observation]
+    weeks = []
     while not episode.done:
         weeks.append(episode.advance(decide(policy, episode.observation)))
         observations.append(episode.observation)

@@ -55,14 +55,17 @@ def interval(values: Any) -> tuple[float, float]:
     Outbreaks are skewed, and Student's t interval then undercovers in few runs. So each end is
     the wider of that interval's and the skewness-corrected one's of Hall (1992).
     """
-    count, mean = len(values), float(np.mean(values))
+    count = len(values)
+    mean = float(np.mean(values))
     if count < 2:
         return np.nan, np.nan
-    deviations, sd = np.subtract(values, mean), np.std(values, ddof=1)
+    deviations = np.subtract(values, mean)
+    sd = np.std(values, ddof=1)
     skew = 0.0
     if count >= _FEWEST_FOR_SKEW and sd > 0:
         skew = np.sum((deviations / sd) ** 3) * count / ((count - 1) * (count - 2))
-    student, bend = special.stdtrit(count - 1, [0.975, 0.025]), skew / (6 * np.sqrt(count))
+    student = special.stdtrit(count - 1, [0.975, 0.025])
+    bend = skew / (6 * np.sqrt(count))
     root = np.cbrt(1 + 6 * bend * (student - bend))
     hall = 3 * (student - bend) / (root**2 + root + 1)
     ends = mean - np.concatenate([student, hall]) * sd / np.sqrt(count)

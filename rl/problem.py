@@ -110,7 +110,8 @@ class DecisionProblem:
         search_agents = None
         if uses_ladder:  # only a model knows users' levers; otherwise avoid building one
             built = model() if model else abm_covid.EpidemicModel(scenario, **model_options)
-            levers, districts = maxima(built), components_of(built).districts
+            levers = maxima(built)
+            districts = components_of(built).districts
             _require_able_to_act(policy, levers, scenario)
             has_own_code = observation or reward or (start and not hasattr(start, "as_of"))
             search_agents = None if has_own_code else _search_agents(built)
@@ -232,7 +233,8 @@ def _search_agents(model: "EpidemicModel") -> int | None:
 
 def _extends_the_paper(scenario: Scenario, plugins: Sequence[type]) -> bool:
     """The paper has distancing alone, no hospitals, and no limit or cost on changing a level."""
-    levers, episode = scenario.levers, scenario.episode
+    levers = scenario.levers
+    episode = scenario.episode
     return bool(
         levers.decided != ("distancing",)
         or levers.held

@@ -117,8 +117,10 @@ def learn(
         raise InputError(
             "The paper's settings learn one level for everywhere: unset levers.by_district."
         )
-    size, weeks = problem.population_size, problem.scenario.episode.weeks
-    make, episodes = problem.environment(cell), problem.budget.episodes
+    size = problem.population_size
+    weeks = problem.scenario.episode.weeks
+    make = problem.environment(cell)
+    episodes = problem.budget.episodes
     first_seed = int(np.random.default_rng(seed).integers(2**31))
     record = {"episodes": episodes, "seed": seed, "settings": settings}
     record |= {"draw_parameters": bool(problem.training_scenario.uncertainty)} | _described(problem)
@@ -128,7 +130,8 @@ def learn(
     runs = max(
         null_runs(agents), ranking_runs(episodes, agents, True) * bool(record["draw_parameters"])
     )
-    null_loss, null_seeds = 0.0, range(first_seed, first_seed + runs)
+    null_loss = 0.0
+    null_seeds = range(first_seed, first_seed + runs)
     if settings == "tuned" or problem.uses_ladder:
         null_loss = _mean_null_loss(make(), null_seeds, problem.start)
     with _one_torch_thread():
@@ -151,7 +154,8 @@ def learn(
                 weights, float(cell.sd_max), float(cell.wtp), size, weeks, record
             )
             if problem.uses_ladder:
-                policy.inputs, policy.own_observation = make().inputs, problem.observation
+                policy.inputs = make().inputs
+                policy.own_observation = problem.observation
                 with episode_runner(make, seed, threads, environments=threads) as runner:
                     policy = pruned_network(runner, policy, episodes)
     record["episodes"] = len(returns)
@@ -181,7 +185,8 @@ def _from_a_rule(
     progress: Callable[[int, int], None] | None,
     record: dict[str, Any],
 ) -> tuple[LearnedPolicy, list[float]]:
-    episodes, rules = problem.budget.episodes, dict(rules)
+    episodes = problem.budget.episodes
+    rules = dict(rules)
     kinds = teachers(problem)
     untuned = [kind for kind in kinds if teacher is None and kind not in rules]
     total = episodes * (len(untuned) + 1)
@@ -194,7 +199,8 @@ def _from_a_rule(
         rules[kind] = tune_rule(problem, kind, cell, seed, threads, partial(report, stage))
     if problem.districts:
         problem = problem.among_all_agents()
-    make, last = problem.environment(cell), len(untuned)
+    make = problem.environment(cell)
+    last = len(untuned)
     judge = problem.judging_environment(cell)
 
     def on_played(played: int) -> None:

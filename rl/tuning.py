@@ -55,7 +55,8 @@ def tune_rule(
     if kind == "single":
         episodes = single_lever_episodes(episodes, problem.agent_count)
     report = _reporter(progress, episodes)
-    make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
+    make = problem.levers_environment(cell)
+    judge = problem.judging_environment(cell)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return SEARCHES[kind](runner, episodes)
 
@@ -81,7 +82,8 @@ def distil_rule(
     episodes = problem.budget.rule_episodes
     if problem.scenario.levers.by_district:
         problem = problem.among_all_agents()
-    make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
+    make = problem.levers_environment(cell)
+    judge = problem.judging_environment(cell)
     report = _reporter(progress, 1.4 * episodes)
     with episode_runner(make, seed, threads, report, threads, judge) as runner:
         return tune_table(runner, episodes, policies, orders, signals)
@@ -100,7 +102,8 @@ def choose_policy(
     """
     if problem.scenario.levers.by_district:
         problem = problem.among_all_agents()
-    make, judge = problem.levers_environment(cell), problem.judging_environment(cell)
+    make = problem.levers_environment(cell)
+    judge = problem.judging_environment(cell)
     with episode_runner(make, seed, 1, _reporter(progress, CHOOSING_RUNS), 1, judge) as runner:
         # From the end, as a search has chosen among its own finalists on the first.
         seeds = runner.validation_seeds[::-1]

@@ -1,12 +1,18 @@
 """The reference is the code's, the tutorial runs, and so does the README's Python."""
 
 import importlib
+import inspect
 import re
 import runpy
+import textwrap
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
+
+import abm_covid
+import rl
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "docs/tutorial").glob("*.ipynb"))
@@ -60,3 +66,46 @@ def test_the_readmes_subclass_runs_in_the_kernel():
 def test_the_citation_names_this_version():
     cited = re.search(r"^version: (.+)$", (ROOT / "CITATION.cff").read_text(), re.MULTILINE)[1]
     assert f"version = {cited}\n" in (ROOT / "setup.cfg").read_text()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Person", "Attribute", "Variant", "MixingContext", "Lever", "Intervention", "Recorder"],
+)
+def test_the_example_in_a_docstring_takes_effect(name):
+    own = example_in(getattr(abm_covid, name))
+    role = "person_class" if issubclass(own, abm_covid.Person) else "plugins"
+    models = [
+        abm_covid.EpidemicModel(sd_level=0.2, rng=1, **classes) for classes in ({}, {role: own})
+    ]
+    if name == "Lever":
+        models[1].levers["ventilation"].level = 1
+    for model in models:
+        model.run_days(80)
+    if name == "Attribute":
+        assert not models[1].everyone.afraid_until.any()
+    else:
+        assert not models[0].daily.equals(models[1].daily)
+
+
+def test_the_examples_of_a_scheduler_and_of_a_policy_take_effect():
+    class SundayChoir(example_in(abm_covid.MixingContext)):
+        scheduler_class = example_in(abm_covid.ContextScheduler)
+        transmission_probability = 0.2
+
+    model = abm_covid.EpidemicModel(plugins=SundayChoir)
+    weeks = rl.play(model, example_in(rl.Policy)(), 1).weeks
+    assert {week.level for week in weeks} == {0, 0.7}
+    model.reset(1)
+    model.run_days(100)
+    days = model.infection_log.to_dataframe().query("context == 'sunday_choir'")["day"]
+    assert set(days % 7) == {6}
+
+
+def example_in(cls):
+    [code] = re.findall(
+        r"^ {4}class .*\n(?: {8}.*\n|\n)*", inspect.getdoc(cls) + "\n", re.MULTILINE
+    )
+    names = {name: getattr(abm_covid, name) for name in abm_covid.__all__}
+    exec(textwrap.dedent(code), names := names | {"np": np, "Policy": rl.Policy})
+    return names[re.search(r"class (\w+)", code)[1]]

@@ -44,7 +44,8 @@ class ColumnAgent(mesa.Agent):
             unlisted_id: With this `unique_id`, it is spared the costly listing in `model.agents`.
         """
         agent = cls.__new__(cls)
-        agent._row, agent._outbreak = row, outbreak
+        agent._row = row
+        agent._outbreak = outbreak
         if unlisted_id is None:
             mesa.Agent.__init__(agent, model)
         else:

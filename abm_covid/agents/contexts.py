@@ -25,6 +25,13 @@ class MixingContext(ColumnAgent):
 
     A subclass of a built-in kind replaces that kind. With `assign` it is a new kind beside it.
 
+        class Choir(MixingContext):
+            transmission_probability = 0.01
+
+            @classmethod
+            def assign(cls, population, rng):
+                return np.where(population.age >= 75, 0, -1)  # each person's choir, or -1
+
     Attributes:
         name: The kind's name in the infection log; the class's name in snake case.
         transmission_probability: q, the daily chance that someone at peak infectivity infects one
@@ -156,7 +163,8 @@ class Household(MixingContext):
     @classmethod
     def _scenario_transmission(cls, config: "Scenario", ages: np.ndarray, size: int) -> Any:
         q = config.transmission
-        to_child, to_adult = q.household_to_child[size - 2], q.household_to_adult[size - 2]
+        to_child = q.household_to_child[size - 2]
+        to_adult = q.household_to_adult[size - 2]
         return np.where(ages <= OLDEST_CHILD_AGE, to_child, to_adult)
 
 

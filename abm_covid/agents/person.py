@@ -39,6 +39,11 @@ class Person(ColumnAgent):
     `vectorised`, and it runs at nearly the kernel's speed. Keep what a person remembers in an
     `Attribute`.
 
+        class Careless(Person):
+            @depends_on("age")
+            def compliance(self, intervention):
+                return intervention.level * (0.5 if self.age < 30 else 1)
+
     Attributes:
         variants: The variants that circulate in a population of this class.
     """

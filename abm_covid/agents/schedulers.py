@@ -17,7 +17,11 @@ HALVES = ("day", "night")
 class ContextScheduler(AgentSet):
     """All the places of one class, with their half of the day and their calendar.
 
-    As it stands they meet every night.
+    As it stands they meet every night. Name your own as a kind of place's `scheduler_class`.
+
+        class Sundays(ContextScheduler):
+            half = "day"
+            weekdays = [6]
 
     Attributes:
         half: "day" or "night".

@@ -34,7 +34,8 @@ _TRACED_PLACES = ("household_cluster", "workplace", "classroom")
 _SCHOOL_PLACES = ("school", "grade", "classroom")
 _CLOSED_PLACES = ("household", "household_cluster")  # no chain of infection leaves through these
 # In a sample. More would add less chance, but they would get in each other's way. Both are assumed.
-_DAILY_SHARE_OF_AGENTS, _LEAST_DAILY_AGENTS = 0.001, 10
+_DAILY_SHARE_OF_AGENTS = 0.001
+_LEAST_DAILY_AGENTS = 10
 _IMMUNITY_STREAM = 7004
 _UNLIMITED = 2**62
 
@@ -57,7 +58,8 @@ def assemble(
         plugins: The classes of places and levers, which become layers and lever rows.
         kinds: Each person's class, and the methods that it overrides.
     """
-    size, days = population.size, MAX_DAYS + _LOOKAHEAD_DAYS
+    size = population.size
+    days = MAX_DAYS + _LOOKAHEAD_DAYS
     biology = tables.biology(scenario, variants, kappas, population)
     residents = population_size(scenario.population)
     is_sample = residents > size
@@ -177,9 +179,12 @@ def rules_for(
     scenario: Scenario, size: int, plugins: Plugins, biology: Biology, kinds: PersonKinds
 ) -> np.ndarray:
     """The scenario's scalars for `size` people, in the kernel's units, as one `columns.RULES`."""
-    detection, response, money = scenario.detection, scenario.interventions, scenario.economics
+    detection = scenario.detection
+    response = scenario.interventions
+    money = scenario.economics
     half_life_days = scenario.immunity.infection_half_life_days
-    care, tracing = scenario.care, scenario.levers.tracing
+    care = scenario.care
+    tracing = scenario.levers.tracing
     tracing_strength = scenario.levers.strength_of("tracing")
     season = scenario.transmission.seasonality
     immunity = scenario.immunity

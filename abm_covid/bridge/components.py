@@ -78,7 +78,8 @@ class Components:
         levels: Mapping[str, Level],
         next_id: Callable[[], int],
     ) -> None:
-        self.plugins, self.variants = plugins, variants_of(shares, scenario)
+        self.plugins = plugins
+        self.variants = variants_of(shares, scenario)
         self.population = population = get_population(scenario.population)
         self.residents = population_size(scenario.population)
         places = places_for(scenario, population, plugins.contexts)
@@ -163,7 +164,8 @@ class Components:
 
     def switch_scenario(self, scenario: Scenario) -> None:
         """Continue the run under a scenario that has passed `require_changeable`."""
-        state, self.scenario = self.state, scenario
+        state = self.state
+        self.scenario = scenario
         rules = assembly.rules_for(
             scenario, self.residents, self.plugins, state.arrays.biology, self.kinds
         )

@@ -18,8 +18,10 @@ from abm_covid.population.contacts import SETTINGS, Survey
 from abm_covid.population.places import LAYERS
 
 # In the order in which they are filled, each with its closest kind of place first.
-_HOME, _VISITS = ("household",), ("household_cluster",)
-_SCHOOL, _WORK = ("classroom", "grade", "school"), ("workplace",)
+_HOME = ("household",)
+_VISITS = ("household_cluster",)
+_SCHOOL = ("classroom", "grade", "school")
+_WORK = ("workplace",)
 _ELSEWHERE = ("neighbourhood", "community")
 _ADULT_AGE = 40  # whose q tells how close one kind of place is, beside another
 _MOST_PLACES = 50_000  # of one kind; of more, a sample gives the pairs to about 1%

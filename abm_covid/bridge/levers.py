@@ -69,7 +69,8 @@ class LeverSet:
         levels: Mapping[str, Level],
         districts: Districts | None,
     ) -> None:
-        settings, self._state = scenario.levers, state
+        settings = scenario.levers
+        self._state = state
         classes = plugins.levers
         self._roles = plugins.roles
         self._levers = _ByName({cls.name: object.__new__(cls) for cls in classes})
@@ -114,7 +115,8 @@ class LeverSet:
 
     def restart(self, model: Any) -> None:
         """Put the levers as they would be in a new model."""
-        self._imposed, self._factors[:] = [None] * len(self._levers), 1
+        self._imposed = [None] * len(self._levers)
+        self._factors[:] = 1
         self._local_factors[:] = 1
         self.timeline = Timeline()
         named = {lever for lever, district, _ in self.starting.places() if not district}
@@ -252,29 +254,30 @@ class LeverSet:
     def _impose_by_district(self, row: int, lever: Lever, levels: np.ndarray) -> float:
         """Set each district's contact. Returns the day's cost: each one's share, at its level."""
         districts: Any = self._levers.districts
-        costs, known = np.zeros(len(levels)), {}
+        costs = np.zeros(len(levels))
+        known = {}
         table = self._state.arrays.picked_contact if row in self._picking else self._local_factors
         try:
             for index, level in enumerate(levels.tolist()):
                 if level not in known or lever.name in self._own:  # ours follow the level alone
-                    lever.district, lever._level_asked = districts.names[index], level
+                    lever.district = districts.names[index]
+                    lever._level_asked = level
                     known[level] = self._effects(lever, level)
                 costs[index], factors = known[level]
                 table[row, index] = 1 if factors is None else factors
         finally:
             for name in ("district", "_level_asked"):
                 vars(lever).pop(name, None)
-        arrays, contact = self._state.arrays, self._local_factors.prod(axis=0)
+        arrays = self._state.arrays
+        contact = self._local_factors.prod(axis=0)
         arrays.districts["contact"][:, : contact.shape[1]] = contact
         contact.max(axis=0, out=arrays.mixing.contact)
         return mean_level(costs, districts.count(lever._payers))
 
     def _effects(self, lever: Lever, level: float | None) -> tuple[float, Any]:
         """The cost of a day, and the factors on contact by kind of place, if the lever has any."""
-        cost, names = (
-            _answer(lever, "weekly_cost", math.inf) / 7 if level else 0,
-            self._state.places.names,
-        )
+        cost = _answer(lever, "weekly_cost", math.inf) / 7 if level else 0
+        names = self._state.places.names
         cost *= self._state.people_per_agent
         if not overrides(type(lever), Lever, "contact"):
             return cost, None

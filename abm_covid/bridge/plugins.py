@@ -107,7 +107,8 @@ def variants_of(classes: Mapping[type[Person], float], scenario: Scenario) -> tu
             raise InputError(f"{cls.__name__}.variant is read-only: write variants = [...].")
         if cls.variants is not Person.variants:
             declared += [variant for variant in cls.variants if variant not in declared]
-    disease, new = scenario.disease.name, scenario.new_variant
+    disease = scenario.disease.name
+    new = scenario.new_variant
     first = declared or (Person.variants if disease == DELTA.name else [Variant(disease)])
     if new.wait_days is None:
         return tuple(first)

@@ -32,7 +32,8 @@ _RECYCLED_BYTES = 2**20, 2**25  # the sizes of array for which malloc may reuse 
 
 def lazy_zeros(shape: tuple[int, ...], kind: Any) -> np.ndarray:
     """Zeros that take time and memory only as they are used. NumPy would clear recycled memory."""
-    size, (least, most) = math.prod(shape) * np.dtype(kind).itemsize, _RECYCLED_BYTES
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    (least, most) = _RECYCLED_BYTES
     if not least < size < most:
         return np.zeros(shape, kind)
     return np.ndarray(shape, kind, mmap.mmap(-1, size, access=mmap.ACCESS_COPY))
@@ -42,7 +43,8 @@ def free_dead_models(new_bytes: int) -> None:
     """Collect garbage now and then: models are cyclic, and Python ignores their arrays' size."""
     global _bytes_since_collection
     # A collection takes as long as copying a state, so large models wait for more, if it fits.
-    waiting, (least, most) = _bytes_since_collection, _BYTES_BETWEEN_COLLECTIONS
+    waiting = _bytes_since_collection
+    (least, most) = _BYTES_BETWEEN_COLLECTIONS
     if waiting > least and waiting > min(25 * new_bytes, most, free_memory() / 10):
         _bytes_since_collection = 0
         gc.collect()
@@ -57,7 +59,8 @@ def booked_days(arrays: Outbreak) -> int:
 
 def snapshot_of(arrays: Outbreak) -> Snapshot:
     """Views of the rows in use, by the array's name."""
-    now, days = arrays.now[0], booked_days(arrays)
+    now = arrays.now[0]
+    days = booked_days(arrays)
     used = dict.fromkeys(("log", "stays"), now["infections"])
     used |= dict.fromkeys(("carriers", "reach"), now["carriers"])
     used |= dict.fromkeys(("ledger", "variant_cases"), days) | dict.fromkeys(_WHOLE)

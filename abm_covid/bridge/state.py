@@ -81,8 +81,10 @@ class OutbreakState:
         declared_attributes: Mapping[str, Attribute],
     ) -> None:
         self.declared_attributes = declared_attributes
-        self.places, self.infectivity = places, infectivity
-        self.start_date, self.vaccines = scenario.start_date, tuple(scenario.vaccination.in_use)
+        self.places = places
+        self.infectivity = infectivity
+        self.start_date = scenario.start_date
+        self.vaccines = tuple(scenario.vaccination.in_use)
         self.has_care = scenario.care.enabled
         care = scenario.care
         self.has_prices = bool(
@@ -109,8 +111,10 @@ class OutbreakState:
     def _attach(self, arrays: Outbreak) -> None:
         self.arrays = arrays
         self.replace()
-        self.people, self.now = FieldViews(arrays.people), FieldViews(arrays.now)
-        self.levers, self.asking = FieldViews(arrays.levers), FieldViews(arrays.questions.asking)
+        self.people = FieldViews(arrays.people)
+        self.now = FieldViews(arrays.now)
+        self.levers = FieldViews(arrays.levers)
+        self.asking = FieldViews(arrays.questions.asking)
         rows = zip(self.declared_attributes.items(), arrays.attributes, strict=True)
         self.attributes = {name: declared._view(words).data for (name, declared), words in rows}
         self._callback = _CALLBACK(self._answer_safely)
@@ -270,7 +274,8 @@ class OutbreakState:
 
     def booked_doses_by_day(self) -> np.ndarray:
         """The scenario's own doses, in people, whatever users' code has given since."""
-        people, further_doses = self.arrays.people, self.arrays.further_doses
+        people = self.arrays.people
+        further_doses = self.arrays.further_doses
         if self._bookings:
             people = self._bookings  # type: ignore[assignment]
             further_doses = self._bookings.get("further_doses", further_doses[:0])
@@ -295,7 +300,8 @@ class OutbreakState:
         biology = self.arrays.biology._replace(variants=variants)
         self.replace(rules=rules, biology=biology)
         levels = self.arrays.now["compliance"][0]
-        distancing, levels[:] = levels[DISTANCING], rules["compliance"][0]
+        distancing = levels[DISTANCING]
+        levels[:] = rules["compliance"][0]
         levels[DISTANCING] = distancing
         self.now.over[0] = False
 
@@ -312,11 +318,13 @@ class OutbreakState:
     def forget_answers(self) -> None:
         """Clear the memoised results of `depends_on` methods."""
         if self.asking.remembered[0]:
-            self.arrays.questions.remembered["key"], self.asking.remembered[0] = 0, 0
+            self.arrays.questions.remembered["key"] = 0
+            self.asking.remembered[0] = 0
 
     def restart(self) -> None:
         """Go back to before day 0, undoing only what was touched."""
-        arrays, touched = self.arrays, self.touched
+        arrays = self.arrays
+        touched = self.touched
         if self.now.infections[0]:
             days.undo_infections(self._pointer)
         if touched["confined"]:
@@ -333,12 +341,15 @@ class OutbreakState:
         booked = snapshots.booked_days(arrays)
         arrays.ledger[:booked] = arrays.variant_cases[:booked] = 0
         if self.is_sample:
-            arrays.sample[:], arrays.variant_weights[:] = self._fresh_sample, 1
+            arrays.sample[:] = self._fresh_sample
+            arrays.variant_weights[:] = 1
             arrays.calendar[: 2 * booked].view(np.uint8)[:] = 0
         arrays.totals[:] = arrays.burden[:] = arrays.levers[:] = self.asking.uses[0] = 0
-        arrays.mixing.meets[:], arrays.mixing.contact[:] = self._usual_calendar, 1
+        arrays.mixing.meets[:] = self._usual_calendar
+        arrays.mixing.contact[:] = 1
         arrays.picked_contact[:] = 1
-        arrays.districts.view(np.uint8)[:], arrays.districts["contact"] = 0, 1
+        arrays.districts.view(np.uint8)[:] = 0
+        arrays.districts["contact"] = 1
         arrays.now.view(np.uint8)[:] = self._fresh_now.view(np.uint8)
         arrays.now["compliance"] = arrays.rules["compliance"]
         if len(arrays.steering):
@@ -390,7 +401,8 @@ class OutbreakState:
 
     def variant_at(self, row: int) -> int | None:
         """The variant that someone is being exposed to, or else the last that they had."""
-        exposure, infection = self.people.exposure[row], self.people.infection[row]
+        exposure = self.people.exposure[row]
+        infection = self.people.infection[row]
         if exposure < self.now.exposures[0] and self.arrays.exposures["person"][exposure] == row:
             return int(self.arrays.exposures["variant"][exposure])
         return None if infection < 0 else self.people.course[row] >> 1
@@ -417,12 +429,14 @@ class OutbreakState:
         finally:
             self.running = False
         if self.now.halted[0]:
-            error, self._error = self._error, None
+            error = self._error
+            self._error = None
             raise error or KeyboardInterrupt  # Ctrl-C can land before the callback's try
         return result
 
     def _make_room_in_log(self) -> None:
-        arrays, used = self.arrays, self.now.infections[0]
+        arrays = self.arrays
+        used = self.now.infections[0]
         reuses_agents = len(arrays.log) > len(arrays.people)
         if reuses_agents and len(arrays.log) - used < len(arrays.people):
             longer = {}

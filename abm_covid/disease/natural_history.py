@@ -26,7 +26,9 @@ def infectivity(disease: Disease, days: np.ndarray) -> np.ndarray:
 
     It rises exponentially to 1 at the end of incubation, then falls linearly to 0 at removal.
     """
-    start, peak, end = disease.latent_days, disease.incubation_days, disease.infectious_days
+    start = disease.latent_days
+    peak = disease.incubation_days
+    end = disease.infectious_days
     rising = disease.initial_infectivity ** np.clip((peak - days) / (peak - start), 0, 1)
     falling = np.clip((end - days) / (end - peak), 0, 1)
     return np.where(days < start, 0.0, rising * falling)
@@ -41,7 +43,8 @@ class _InfectivityLookup(dict[float, float]):
     """Infectivity by days since infection, memoised because `Person.infectivity` asks so often."""
 
     def __init__(self, disease: Disease, symptomatic: int) -> None:
-        self._disease, self._symptomatic = disease, symptomatic
+        self._disease = disease
+        self._symptomatic = symptomatic
 
     def __missing__(self, days: float) -> float:
         if len(self) > 10_000:

@@ -66,7 +66,8 @@ def _campaign(scenario: Scenario, first_day: int) -> list[Coverage]:
     Args:
         first_day: That of the coverage, counted as the campaign's `start_day` is.
     """
-    campaign, people = scenario.vaccination.campaign, scenario.population
+    campaign = scenario.vaccination.campaign
+    people = scenario.population
     if people.file or people.people:
         shares = np.bincount(get_population(people).age, minlength=OLDEST_AGE + 1)
     else:
@@ -82,7 +83,8 @@ def _campaign(scenario: Scenario, first_day: int) -> list[Coverage]:
     groups = []
     for turn, run in itertools.groupby(range(OLDEST_AGE + 1), turns.__getitem__):
         if turn >= 0:
-            ages, done = list(run), (begun - willing[:turn].sum()) / max(willing[turn], 1e-12)
+            ages = list(run)
+            done = (begun - willing[:turn].sum()) / max(willing[turn], 1e-12)
             first = campaign.uptake * done.clip(0, 1)
             groups.append(Coverage(ages[0], ages[-1], first, first * (campaign.doses_each == 2)))
     return groups

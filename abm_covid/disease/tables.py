@@ -77,7 +77,8 @@ def spread_quantiles(disease: Disease) -> np.ndarray:
 
 def seasonal_factors(scenario: Scenario, first_day: date, days: int) -> np.ndarray:
     """The season's factor on transmission on each of `days` days, as the kernel has it."""
-    season, start = scenario.transmission.seasonality, scenario.start_date
+    season = scenario.transmission.seasonality
+    start = scenario.start_date
     from_peak = season.days_from_peak(start) + (first_day - start).days + np.arange(days)
     return seasonal_factor(season.amplitude, from_peak)
 
@@ -101,7 +102,8 @@ def _unit_gamma_quantiles(cv: float) -> np.ndarray:
 def _row(scenario: Scenario, variant: Variant, kappa: float) -> tuple:
     disease = variant.natural_history(scenario.disease)
     escapes = [variant._escape_from(name) for name in scenario.vaccination.in_use]
-    detection, arrival = scenario.detection, variant.arrival
+    detection = scenario.detection
+    arrival = variant.arrival
     wait_days = disease.incubation_days if detection.delay_from == "onset" else 0
     delays_days = (detection.asymptomatic_delay_days, detection.symptomatic_delay_days)
     return (

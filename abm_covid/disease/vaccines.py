@@ -122,7 +122,8 @@ def _shares_by_age(settings: Vaccination) -> np.ndarray:
 
 def _dose_days(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """Each age's group (0 is never vaccinated), and days by [dose, group, vaccine, queue place]."""
-    groups, vaccines = coverage_by_day(scenario), vaccines_of(scenario)
+    groups = coverage_by_day(scenario)
+    vaccines = vaccines_of(scenario)
     group_of_age = np.zeros(OLDEST_AGE + 1, np.int32)
     days = np.full((2, len(groups) + 1, len(vaccines), _QUEUE_PLACES), NEVER, np.int16)
     shares_ahead = (np.arange(_QUEUE_PLACES) + 0.5) / _QUEUE_PLACES
@@ -131,7 +132,8 @@ def _dose_days(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
         first, second = (_day_reached(shares, shares_ahead) for shares in group[2:])
         for index, vaccine in enumerate(vaccines):
             # Doses given by day 0 are at their peak on it.
-            gap_days, mature_second = vaccine.min_gap_days, -peak_days(vaccine, 1)
+            gap_days = vaccine.min_gap_days
+            mature_second = -peak_days(vaccine, 1)
             mature_first = -max(peak_days(vaccine, 0), gap_days)
             own_first = np.where(first == 0, mature_first, first)
             own_second = np.minimum(np.maximum(second, own_first + gap_days), NEVER)

@@ -16,6 +16,11 @@ NATURAL_HISTORY = {"latent_days", "incubation_days", "infectious_days", "asympto
 class Variant(Section):
     """A variant, relative to the scenario's `[disease]`. None keeps the scenario's value.
 
+    A `Person` subclass lists those that circulate:
+
+        class TwoVariants(Person):
+            variants = [Variant("delta"), Variant("escape", cross_immunity=0.3, arrival=40)]
+
     Attributes:
         transmissibility: Factor on κ.
         symptoms: Factor on the chance of symptoms.

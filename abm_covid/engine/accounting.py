@@ -43,7 +43,9 @@ def burden_of(ill: float, dead: float) -> Burden:
 def book_losses(outbreak: Outbreak, index: int, expected: Burden, drawn: Burden) -> None:
     """Add discounted DALYs to an infection and to today: both the expected and the sampled."""
     infection = outbreak.log[index]
-    now, ledger, age = outbreak.now[0], outbreak.ledger, outbreak.people[infection.person].age
+    now = outbreak.now[0]
+    ledger = outbreak.ledger
+    age = outbreak.people[infection.person].age
     weight = _discount(outbreak, infection.step) * people_in(outbreak, index)
     dalys_per = outbreak.biology.ages[age].dalys_per
     drawn = _with_own_illness(outbreak, infection, drawn)
@@ -53,7 +55,9 @@ def book_losses(outbreak: Outbreak, index: int, expected: Burden, drawn: Burden)
         outbreak.burden[age, part] += weight * counted[part]
         expected_dalys += expected[part] * dalys_per[part]
         yld += drawn[part] * dalys_per[part] if part else 0.0
-    yll, yld, day = weight * drawn.deaths * dalys_per[0], weight * yld, now.step >> 1
+    yll = weight * drawn.deaths * dalys_per[0]
+    yld = weight * yld
+    day = now.step >> 1
     if is_sampled(outbreak):
         outbreak.weights[index].expected_deaths += expected.deaths * people_in(outbreak, index)
     infection.dalys += yll + yld
@@ -67,7 +71,8 @@ def book_losses(outbreak: Outbreak, index: int, expected: Burden, drawn: Burden)
 @inlined
 def _with_own_illness(outbreak: Outbreak, infection: np.record, drawn: Burden) -> Burden:
     """Weight a survivor by the length of their illness, and by having long COVID or not."""
-    biology, row = outbreak.biology, infection.person
+    biology = outbreak.biology
+    row = infection.person
     key = keyed.key_for(outbreak.now[0].key, row, infection.step, keyed.ILLNESS)
     length = biology.illness_quantiles[int(keyed.uniform(key) * len(biology.illness_quantiles))]
     shares = biology.ages[outbreak.people[row].age].long_covid_shares
@@ -104,7 +109,8 @@ def book_case(outbreak: Outbreak, index: int, step: int) -> None:
 @inlined
 def count_case(outbreak: Outbreak, index: int, sign: int) -> None:
     """Add a case to the day of its detection, or with a `sign` of -1 take it off again."""
-    infection, people = outbreak.log[index], sign * people_in(outbreak, index)
+    infection = outbreak.log[index]
+    people = sign * people_in(outbreak, index)
     day = infection.detected_step >> 1
     outbreak.ledger[day, COLUMN.cases] += people
     outbreak.ledger[day, COLUMN.symptomatic_cases] += people * infection.symptomatic
@@ -114,7 +120,8 @@ def count_case(outbreak: Outbreak, index: int, sign: int) -> None:
 @inlined
 def book_end_of_case(outbreak: Outbreak, index: int, sign: int) -> None:
     """Count a case's recovery or death, today or once it is detected. A `sign` of -1 undoes it."""
-    infection, ledger = outbreak.log[index], outbreak.ledger
+    infection = outbreak.log[index]
+    ledger = outbreak.ledger
     day = max(infection.detected_step, outbreak.now[0].step) >> 1
     people = sign * people_in(outbreak, index)
     ledger[day, COLUMN.case_deaths if infection.fatal else COLUMN.case_recoveries] += people

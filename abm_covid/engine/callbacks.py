@@ -42,7 +42,8 @@ def _call(typing_context: Any, address: Any, question: Any, count: Any) -> Any:
 @inlined
 def ask(outbreak: Outbreak, question: int, count: int) -> None:
     """Let Python replace the first `count` answers. It clears `halted` unless it fails."""
-    now, rules = outbreak.now[0], outbreak.rules[0]
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
     if rules.overridden[question] and count > 0 and not now.halted:
         now.halted = True
         _call(rules.callback, question, count)
@@ -67,12 +68,15 @@ def memoised_answer(
 def _look_up_answer(
     outbreak: Outbreak, question: int, row: int, course: int, detail: int, base: float
 ) -> float:
-    questions, now, person = outbreak.questions, outbreak.now[0], outbreak.people[row]
+    questions = outbreak.questions
+    now = outbreak.now[0]
+    person = outbreak.people[row]
     class_ = questions.class_of[row] if len(questions.class_of) else 0
     facts = questions.facts[class_, question]
     if not facts:
         return base
-    day, known = now.step >> 1, 0
+    day = now.step >> 1
+    known = 0
     if facts & BY_AGE:
         known |= person.age
     if facts & (BY_DOSES | BY_VACCINE):
@@ -88,21 +92,26 @@ def _look_up_answer(
     for attribute in range(len(outbreak.attributes)):
         if facts >> (FIRST_ATTRIBUTE_BIT + attribute) & 1:
             key = keyed.with_value(key, outbreak.attributes[attribute, row])
-    table, asking = questions.remembered, questions.asking[0]
+    table = questions.remembered
+    asking = questions.asking[0]
     slot = int(keyed.uniform(key) * len(table))
     while table[slot].key != key and table[slot].key != 0:
         slot = (slot + 1) & (len(table) - 1)
     asking.uses += 1
     if table[slot].key == key and asking.uses & (asking.uses - 1):  # each 2^n-th use is checked
         return table[slot].answer
-    asking.person, asking.detail, asking.base = row, detail, base
+    asking.person = row
+    asking.detail = detail
+    asking.base = base
     return _ask_and_store(outbreak, question, slot, key)
 
 
 @compiled
 def _ask_and_store(outbreak: Outbreak, question: int, slot: int, key: np.uint64) -> float:
-    now, questions = outbreak.now[0], outbreak.questions
-    table, asking = questions.remembered, questions.asking[0]
+    now = outbreak.now[0]
+    questions = outbreak.questions
+    table = questions.remembered
+    asking = questions.asking[0]
     is_new = table[slot].key != key
     asking.answer = np.nan if is_new else table[slot].answer
     if not now.halted:
@@ -110,7 +119,8 @@ def _ask_and_store(outbreak: Outbreak, question: int, slot: int, key: np.uint64)
         _call(outbreak.rules[0].callback, question, ONE_TO_MEMOISE)
     if now.halted:
         return asking.base
-    table[slot].key, table[slot].answer = key, asking.answer
+    table[slot].key = key
+    table[slot].answer = asking.answer
     asking.remembered += is_new
     if 2 * asking.remembered > len(table):  # most are of past days or levels by now
         asking.remembered = 0

@@ -30,8 +30,12 @@ def draw_care(
     `chances` holds the person's risks and `luck` is a uniform draw. One latent severity nests
     deaths within admissions within symptomatic infections, leaving the chance of death unchanged.
     """
-    rules, infection, stay = outbreak.rules[0], outbreak.log[index], outbreak.stays[index]
-    ill, dead, to_icu = chances[SYMPTOMS], chances[FATALITY], chances[INTENSIVE_CARE]
+    rules = outbreak.rules[0]
+    infection = outbreak.log[index]
+    stay = outbreak.stays[index]
+    ill = chances[SYMPTOMS]
+    dead = chances[FATALITY]
+    to_icu = chances[INTENSIVE_CARE]
     severity = luck * ill if infection.symptomatic else ill + luck * (1.0 - ill)
     admitted = max(min(chances[ADMISSION], ill), dead)
     ward_days = outbreak.biology.ages[outbreak.people[infection.person].age].ward_days
@@ -43,11 +47,15 @@ def draw_care(
         admitted * to_icu * rules.icu_days,
     )
     stay.ward_step = stay.icu_step = stay.end_step = NEVER
-    stay.bed, stay.had_ward, stay.had_icu, stay.turned_away = NO_BED, False, False, False
+    stay.bed = NO_BED
+    stay.had_ward = False
+    stay.had_icu = False
+    stay.turned_away = False
     infection.fatal = severity < dead
     if severity < admitted:
         infection.symptomatic = True
-        stay.fatality, stay.luck = dead / admitted, severity / admitted
+        stay.fatality = dead / admitted
+        stay.luck = severity / admitted
         _draw_stay(outbreak, infection, stay, to_icu)
     if is_sampled(outbreak):
         stay.fatality = dead / admitted if admitted else 0.0
@@ -55,7 +63,8 @@ def draw_care(
     if severity >= admitted:
         return expected, _burden(1.0 * infection.symptomatic, 0.0, 0.0, 0.0, 0.0)
     ward_end = min(stay.icu_step, stay.end_step)
-    days_in_ward, days_in_icu = (ward_end - stay.ward_step) / 2, (stay.end_step - ward_end) / 2
+    days_in_ward = (ward_end - stay.ward_step) / 2
+    days_in_icu = (stay.end_step - ward_end) / 2
     return expected, _burden(1.0, 1.0, 1.0 * infection.fatal, days_in_ward, days_in_icu)
 
 
@@ -71,7 +80,8 @@ def _burden(ill: float, admitted: float, dead: float, ward_days: float, icu_days
 def _draw_stay(outbreak: Outbreak, infection: np.record, stay: np.record, to_icu: float) -> None:
     stay.ward_step, icu_step, stay.end_step, icu_end = stay_steps(outbreak, infection)
     if keyed.draw(outbreak.now[0], infection.person, keyed.NEED_ICU) < to_icu:
-        stay.icu_step, stay.end_step = icu_step, icu_end
+        stay.icu_step = icu_step
+        stay.end_step = icu_end
 
 
 @compiled
@@ -95,7 +105,8 @@ def move_patients(outbreak: Outbreak) -> None:
 @compiled
 def _discharge(outbreak: Outbreak, carrier: np.record, stay: np.record) -> None:
     now = outbreak.now[0]
-    carrier.care_step, carrier.away = NEVER, False
+    carrier.care_step = NEVER
+    carrier.away = False
     if stay.bed != NO_BED and not is_sampled(outbreak):
         now.beds[stay.bed] -= 1
     if not outbreak.log[carrier.infection].fatal:
@@ -117,7 +128,9 @@ def _seek_bed(outbreak: Outbreak, carrier: np.record, stay: np.record, bed: int)
         if is_sampled(outbreak)
         else _take_bed(outbreak, index, bed)
     ):
-        stay.bed, stay.had_ward, stay.had_icu = bed, stay.had_ward or bed == WARD, bed == ICU
+        stay.bed = bed
+        stay.had_ward = stay.had_ward or bed == WARD
+        stay.had_icu = bed == ICU
         carrier.away = True
     elif not stay.turned_away:
         stay.turned_away = True
@@ -127,8 +140,10 @@ def _seek_bed(outbreak: Outbreak, carrier: np.record, stay: np.record, bed: int)
 @inlined
 def _take_bed(outbreak: Outbreak, index: int, bed: int) -> bool:
     """Count an admission if a bed is free, and otherwise the overflow."""
-    now, stay = outbreak.now[0], outbreak.stays[index]
-    ledger, day = outbreak.ledger, now.step >> 1
+    now = outbreak.now[0]
+    stay = outbreak.stays[index]
+    ledger = outbreak.ledger
+    day = now.step >> 1
     if now.beds[bed] >= outbreak.rules[0].beds[bed]:
         ledger[day, COLUMN.icu_turned_away] += bed == ICU
         if not stay.turned_away:

@@ -188,7 +188,8 @@ AGE = _row(
 )
 
 LEVER = _row(level="f8", daily_cost="f8")
-DISTANCING_LEVER, TRACING_LEVER = 0, 3
+DISTANCING_LEVER = 0
+TRACING_LEVER = 3
 
 MOST_LAYERS = 60
 HOME, SCHOOL = range(2)  # the districts that a person follows

@@ -22,19 +22,23 @@ from abm_covid.engine.columns import (
 from abm_covid.engine.compiling import compiled, inlined
 from abm_covid.engine.ledger import COLUMN
 
-_voluntary_level, _with_order = inlined(reaction.voluntary_level), inlined(reaction.with_order)
+_voluntary_level = inlined(reaction.voluntary_level)
+_with_order = inlined(reaction.with_order)
 
 
 @compiled
 def set_distancing(outbreak: Outbreak) -> None:
     """Add those who distance unasked today to those who are told to, district by district."""
-    now, rules, cases = outbreak.now[0], outbreak.rules[0], 0.0
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
+    cases = 0.0
     for day in range(max((now.step >> 1) - reaction.MEMORY_DAYS, 0), now.step >> 1):
         cases += outbreak.ledger[day, COLUMN.cases]
     unasked = _voluntary_level(cases, rules.people, rules.reaction, rules.noticed_weekly_cases)
     overall = _distancing_share(rules, unasked, outbreak.levers[DISTANCING_LEVER].level)
     if rules.reaction:
-        now.distancing, now.compliance[DISTANCING] = True, overall
+        now.distancing = True
+        now.compliance[DISTANCING] = overall
     for index in range(len(outbreak.districts)):
         district = outbreak.districts[index]
         own = _distancing_share(rules, unasked, district.distancing)
@@ -49,7 +53,8 @@ def _distancing_share(rules: np.record, unasked: float, level: float) -> float:
 @inlined
 def covers(outbreak: Outbreak, measure: int, row: int) -> bool:
     """Whether a measure applies to someone in this step."""
-    now, person = outbreak.now[0], outbreak.people[row]
+    now = outbreak.now[0]
+    person = outbreak.people[row]
     if measure == ISOLATION:
         return now.step < person.isolated_until
     if measure == QUARANTINE:
@@ -130,7 +135,9 @@ def ask_the_concerned(outbreak: Outbreak, first: int) -> None:
 @compiled
 def level_achieved(outbreak: Outbreak) -> float:
     """Today's mean compliance with distancing, among the living."""
-    level, excess, living = outbreak.now[0].compliance[DISTANCING], 0.0, 0
+    level = outbreak.now[0].compliance[DISTANCING]
+    excess = 0.0
+    living = 0
     rules = outbreak.rules[0]
     differ = rules.overridden[COMPLIANCE] or rules.declared[COMPLIANCE]
     for row in range(len(outbreak.people) if differ else 0):

@@ -44,7 +44,8 @@ _WORK_PER_CALL = 2_000_000
 @inlined
 def simulate_day(outbreak: Outbreak) -> None:
     """Work and school by day, then home and community by night."""
-    now, rules = outbreak.now[0], outbreak.rules[0]
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
     people_answer = len(outbreak.questions.compliance) > 0
     if is_sampled(outbreak):
         set_weights(outbreak)
@@ -78,10 +79,13 @@ def simulate_day(outbreak: Outbreak) -> None:
 
 @compiled
 def _record_day(outbreak: Outbreak) -> None:
-    now, rules, ledger = outbreak.now[0], outbreak.rules[0], outbreak.ledger
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
+    ledger = outbreak.ledger
     day = now.step >> 1
     for lever in range(len(outbreak.levers)):
-        level, cost = outbreak.levers[lever].level, outbreak.levers[lever].daily_cost
+        level = outbreak.levers[lever].level
+        cost = outbreak.levers[lever].daily_cost
         if lever == DISTANCING_LEVER:
             charged = level_achieved(outbreak) if rules.cost_follows_compliance else level
             cost = charged * rules.daily_cost
@@ -94,7 +98,8 @@ def _record_day(outbreak: Outbreak) -> None:
     bought = outbreak.purchases[day] if day < len(outbreak.purchases) else 0.0
     if bought or rules.ready_beds_daily_cost:
         book_cost(outbreak, OTHER_COST, bought + rules.ready_beds_daily_cost)
-    ledger[day, HOSPITAL], ledger[day, IN_ICU] = now.beds[WARD] + now.beds[ICU], now.beds[ICU]
+    ledger[day, HOSPITAL] = now.beds[WARD] + now.beds[ICU]
+    ledger[day, IN_ICU] = now.beds[ICU]
     ledger[day, PREVALENCE] = (
         outbreak.sample[0].prevalence if is_sampled(outbreak) else now.carriers
     )
@@ -122,7 +127,8 @@ def run(outbreak: Outbreak, last_day: int, stop_at_trigger: bool) -> None:
 
     The log must have a free row for each person who could be infected.
     """
-    now, work = outbreak.now[0], 0
+    now = outbreak.now[0]
+    work = 0
     while True:
         simulate_day(outbreak)
         work += now.carriers
@@ -152,7 +158,9 @@ def undo_infections(outbreak: Outbreak) -> None:
         infection = outbreak.log[index]
         person = outbreak.people[infection.person]
         person.state = SUSCEPTIBLE if infection.previous == NOBODY else RECOVERED
-        person.infection, person.isolated_until, person.course = infection.previous, 0, 0
+        person.infection = infection.previous
+        person.isolated_until = 0
+        person.course = 0
         layers = outbreak.rules[0].home_layers if infection.symptomatic else 0
         if infection.traced:
             layers |= outbreak.rules[0].traced_layers

@@ -33,10 +33,13 @@ from abm_covid.engine.treatment import treat
 
 @compiled
 def _ask_the_exposed(outbreak: Outbreak, question: int) -> None:
-    now, questions, count = outbreak.now[0], outbreak.questions, outbreak.now[0].exposures
+    now = outbreak.now[0]
+    questions = outbreak.questions
+    count = outbreak.now[0].exposures
     for index in range(count):
         prefetch(outbreak.people, outbreak.exposures[min(index + AHEAD, count - 1)].person)
-        row, variant = outbreak.exposures[index].person, outbreak.exposures[index].variant
+        row = outbreak.exposures[index].person
+        variant = outbreak.exposures[index].variant
         base = risk(outbreak, question, row, variant)
         questions.people[index] = row
         questions.answers[index] = memoised_answer(outbreak, question, row, 2 * variant, 0, base)
@@ -49,7 +52,8 @@ def _ask_the_exposed(outbreak: Outbreak, question: int) -> None:
 @compiled
 def apply_susceptibility(outbreak: Outbreak) -> None:
     """Keep each exposure with the chance that is that person's susceptibility."""
-    now, kept = outbreak.now[0], 0
+    now = outbreak.now[0]
+    kept = 0
     _ask_the_exposed(outbreak, SUSCEPTIBILITY)
     for index in range(now.exposures):
         exposure = outbreak.exposures[index]
@@ -70,7 +74,9 @@ def imports_stopped(outbreak: Outbreak, variant: int) -> bool:
 @compiled
 def import_infections(outbreak: Outbreak) -> None:
     """Seed a binomial number of imports, by geometric skips through the import pool."""
-    now, pool, variants = outbreak.now[0], outbreak.import_pool, outbreak.biology.variants
+    now = outbreak.now[0]
+    pool = outbreak.import_pool
+    variants = outbreak.biology.variants
     for variant in range(len(variants)):
         if now.step >> 1 < variants[variant].import_day or imports_stopped(outbreak, variant):
             continue
@@ -78,18 +84,22 @@ def import_infections(outbreak: Outbreak) -> None:
         if is_sampled(outbreak):
             agents /= outbreak.variant_weights[variant].weight
         hazard = -math.log1p(-min(agents / len(pool), 1.0))
-        key, position = keyed.key_for(now.key, variant, now.step, keyed.IMPORT), 0
+        key = keyed.key_for(now.key, variant, now.step, keyed.IMPORT)
+        position = 0
         while keyed.exponential(key) < hazard * (len(pool) - position):
             position = min(position + int(keyed.exponential(key) / hazard), len(pool) - 1)
             if can_catch(outbreak, pool[position], variant):
                 expose(outbreak, pool[position], variant, NOBODY, NOBODY, 1.0)
-            key, position = keyed.next_key(key), position + 1
+            key = keyed.next_key(key)
+            position = position + 1
 
 
 @compiled
 def infect_the_exposed(outbreak: Outbreak) -> None:
     """Draw the outcome of everyone still listed, and make them carriers."""
-    now, count, care = outbreak.now[0], outbreak.now[0].exposures, outbreak.rules[0].care
+    now = outbreak.now[0]
+    count = outbreak.now[0].exposures
+    care = outbreak.rules[0].care
     for question in range(SYMPTOMS, (INTENSIVE_CARE if care else FATALITY) + 1):
         _ask_the_exposed(outbreak, question)
     for index in range(count):
@@ -116,7 +126,8 @@ def infect_the_exposed(outbreak: Outbreak) -> None:
 @inlined
 def _prefetch_places(outbreak: Outbreak, index: int) -> None:
     """Fetch, in two stages, what `cache_places` will read for those further down the list."""
-    mixing, last = outbreak.mixing, outbreak.now[0].exposures - 1
+    mixing = outbreak.mixing
+    last = outbreak.now[0].exposures - 1
     prefetch(mixing.membership, outbreak.exposures[min(index + AHEAD, last)].person)
     sooner = outbreak.exposures[min(index + AHEAD // 2, last)].person
     prefetch(outbreak.people, sooner)
@@ -126,16 +137,23 @@ def _prefetch_places(outbreak: Outbreak, index: int) -> None:
 
 @inlined
 def _log(outbreak: Outbreak, exposure: np.record) -> np.record:
-    now, person = outbreak.now[0], outbreak.people[exposure.person]
+    now = outbreak.now[0]
+    person = outbreak.people[exposure.person]
     infection = outbreak.log[now.infections]
-    infection.person, infection.step = exposure.person, now.step
-    infection.source, infection.place = exposure.source, exposure.place
-    infection.variant, infection.detected_step, infection.traced = exposure.variant, NEVER, False
+    infection.person = exposure.person
+    infection.step = now.step
+    infection.source = exposure.source
+    infection.place = exposure.place
+    infection.variant = exposure.variant
+    infection.detected_step = NEVER
+    infection.traced = False
     infection.dalys = infection.expected_dalys = 0.0
-    infection.previous, person.infection = person.infection, now.infections
+    infection.previous = person.infection
+    person.infection = now.infections
     if is_sampled(outbreak):
         weigh(outbreak, now.infections, exposure)
-    people, day = people_in(outbreak, now.infections), now.step >> 1
+    people = people_in(outbreak, now.infections)
+    day = now.step >> 1
     if infection.previous == NOBODY:
         now.never_infected = max(now.never_infected - people, 0)
     else:
@@ -165,7 +183,8 @@ def add_carrier(outbreak: Outbreak, row: int, course: int) -> None:
 
 @inlined
 def _start_carrying(outbreak: Outbreak, infection: np.record) -> None:
-    now, person = outbreak.now[0], outbreak.people[infection.person]
+    now = outbreak.now[0]
+    person = outbreak.people[infection.person]
     variant = outbreak.biology.variants[infection.variant]
     person.state = LATENT if variant.latent_steps > 0 else INFECTIOUS
     add_carrier(outbreak, infection.person, 2 * infection.variant + infection.symptomatic)
@@ -173,7 +192,8 @@ def _start_carrying(outbreak: Outbreak, infection: np.record) -> None:
     carrier.infection = person.infection
     if is_sampled(outbreak):
         outbreak.carrier_weights[now.carriers - 1] = outbreak.weights[person.infection].weight
-    carrier.end_step, carrier.care_step = now.step + variant.removal_steps, NEVER
+    carrier.end_step = now.step + variant.removal_steps
+    carrier.care_step = NEVER
     if outbreak.rules[0].care:
         carrier.care_step = outbreak.stays[person.infection].ward_step
     last_generation = outbreak.rules[0].last_generation

@@ -70,8 +70,10 @@ def _largest_strength(mixing: Mixing, layer: int) -> float:
 @compiled
 def cache_places(outbreak: Outbreak, index: int) -> None:
     """Copy a new carrier's places, each with a bound on q times the carrier's F."""
-    mixing, carrier = outbreak.mixing, outbreak.carriers[index]
-    row, shed = carrier.person, 1.0
+    mixing = outbreak.mixing
+    carrier = outbreak.carriers[index]
+    row = carrier.person
+    shed = 1.0
     if not outbreak.rules[0].efficacy_can_fall:
         shed *= 1.0 - efficacy(outbreak, row, AGAINST_TRANSMISSION, carrier.course // 2)
     if len(outbreak.spreads):
@@ -80,10 +82,12 @@ def cache_places(outbreak: Outbreak, index: int) -> None:
     for half in range(2):
         carrier.summed_rates[half] = carrier.largest_rate[half] = 0.0
     for layer in range(mixing.membership.shape[1]):
-        reach, place = outbreak.reach[index, layer], mixing.membership[row, layer]
+        reach = outbreak.reach[index, layer]
+        place = mixing.membership[row, layer]
         if place == NOBODY:
             continue
-        first, size = mixing.places[place, 0], mixing.places[place, 1]
+        first = mixing.places[place, 0]
+        size = mixing.places[place, 1]
         rate = _rate(outbreak, layer, size, row, _ANY_AGE)
         if size <= LARGEST_RATED_SIZE:  # few enough to look: homes without children cost less
             rate = 0.0
@@ -91,10 +95,13 @@ def cache_places(outbreak: Outbreak, index: int) -> None:
                 other = member_at(mixing, slot)
                 if other != row:
                     rate = max(rate, _rate(outbreak, layer, size, row, outbreak.people[other].age))
-        reach.place, reach.first, reach.contacts = place, first, size - 1
+        reach.place = place
+        reach.first = first
+        reach.contacts = size - 1
         reach.rate_bound = rate * _largest_strength(mixing, layer) * _ROUNDING_MARGIN
         carrier.layers |= int(size > 1) << layer
-        half, bound = mixing.half[layer], shed * reach.rate_bound
+        half = mixing.half[layer]
+        bound = shed * reach.rate_bound
         carrier.summed_rates[half] += bound * reach.contacts
         carrier.largest_rate[half] = max(carrier.largest_rate[half], bound)
 
@@ -108,7 +115,9 @@ def _carriers_from(outbreak: Outbreak, first: int) -> range:
 @compiled
 def set_infectivity(outbreak: Outbreak, first_carrier: int) -> None:
     """Put the carriers' relative infectivity in `questions.answers`, for `transmit` to read."""
-    now, questions, curves = outbreak.now[0], outbreak.questions, outbreak.biology.infectivity
+    now = outbreak.now[0]
+    questions = outbreak.questions
+    curves = outbreak.biology.infectivity
     for index in _carriers_from(outbreak, first_carrier):
         carrier = outbreak.carriers[index]
         steps = min(now.step - carrier.step, curves.shape[1] - 1)  # a stay can outlast the curve
@@ -124,7 +133,9 @@ def set_infectivity(outbreak: Outbreak, first_carrier: int) -> None:
 @compiled
 def transmit(outbreak: Outbreak, first_carrier: int) -> None:
     """List under `exposures` everyone whom the carriers, from one on, reach in this step."""
-    now, carriers, meets = outbreak.now[0], outbreak.carriers, outbreak.mixing.meets
+    now = outbreak.now[0]
+    carriers = outbreak.carriers
+    meets = outbreak.mixing.meets
     meeting = 0  # one bit a layer
     for layer in range(len(meets)):
         meeting |= int(meets[layer, now.step % 14]) << layer
@@ -159,8 +170,10 @@ def prefetch_shortlisted(outbreak: Outbreak, place_in_list: int, listed: int) ->
 @compiled
 def _shortlist(outbreak: Outbreak, first_carrier: int) -> int:
     """List the carriers who may transmit: for most, the first skip passes all their contacts."""
-    now, listed = outbreak.now[0], 0
-    half, factor = now.step % 2, now.contact_factor * now.margin * _SUMMING_MARGIN
+    now = outbreak.now[0]
+    listed = 0
+    half = now.step % 2
+    factor = now.contact_factor * now.margin * _SUMMING_MARGIN
     for index in _carriers_from(outbreak, first_carrier):
         carrier = outbreak.carriers[index]
         force = outbreak.biology.variants[carrier.course // 2].kappa * factor
@@ -178,9 +191,12 @@ def _shortlist(outbreak: Outbreak, first_carrier: int) -> int:
 @inlined
 def _find_candidates(outbreak: Outbreak, index: int, own_force: float, layers: int) -> None:
     """Skip through a carrier's contacts. Exponential gaps, rounded down, are geometric skips."""
-    now, row, contact = outbreak.now[0], outbreak.carriers[index].person, outbreak.mixing.contact
+    now = outbreak.now[0]
+    row = outbreak.carriers[index].person
+    contact = outbreak.mixing.contact
     key = keyed.key_for(now.key, row, now.step, keyed.MEET)
-    gap, measure = keyed.exponential(key), _NOT_YET_KNOWN
+    gap = keyed.exponential(key)
+    measure = _NOT_YET_KNOWN
     looking_ahead = outbreak.questions.asking[0].looking_ahead
     for layer in range(outbreak.reach.shape[1]):
         if not layers >> layer & 1:
@@ -202,7 +218,8 @@ def _find_candidates(outbreak: Outbreak, index: int, own_force: float, layers: i
                     measure = measure_followed(outbreak, row)
                 strength = outbreak.mixing.strengths[layer, SOURCE, measure]
             # Rejecting on what is known already spares fetching the target from memory.
-            tighter, draw = bound * min(strength, 1.0) * contact[layer], keyed.uniform(key)
+            tighter = bound * min(strength, 1.0) * contact[layer]
+            draw = keyed.uniform(key)
             if draw * min(bound, 1.0) < tighter:
                 luck = -math.expm1(-hazard) * draw
                 _queue(outbreak, index, layer, reach.first + left, force * strength, luck)
@@ -220,8 +237,11 @@ def _queue(
     if now.candidates == len(outbreak.candidates):
         _try_candidates(outbreak)
     candidate = outbreak.candidates[now.candidates]
-    candidate.carrier, candidate.layer, candidate.slot = index, layer, slot
-    candidate.force, candidate.luck = force, luck
+    candidate.carrier = index
+    candidate.layer = layer
+    candidate.slot = slot
+    candidate.force = force
+    candidate.luck = luck
     now.candidates += 1
     if slot < len(outbreak.people):
         prefetch(outbreak.people, slot)
@@ -257,9 +277,13 @@ def _try_candidates(outbreak: Outbreak) -> None:
 @inlined
 def _try_contact(outbreak: Outbreak, candidate: np.record) -> None:
     """Expose the target if the candidate's luck falls below the contact's true chance."""
-    mixing, carrier = outbreak.mixing, outbreak.carriers[candidate.carrier]
-    layer, target, luck = candidate.layer, candidate.target, candidate.luck
-    reach, variant = outbreak.reach[candidate.carrier, layer], carrier.course // 2
+    mixing = outbreak.mixing
+    carrier = outbreak.carriers[candidate.carrier]
+    layer = candidate.layer
+    target = candidate.target
+    luck = candidate.luck
+    reach = outbreak.reach[candidate.carrier, layer]
+    variant = carrier.course // 2
     if not may_catch(outbreak, target):
         return
     contact = mixing.contact[layer]
@@ -321,15 +345,19 @@ def expose(
     Args:
         source, place: The infector's row of the log, and where they met. NOBODY for an import.
     """
-    now, person = outbreak.now[0], outbreak.people[row]
+    now = outbreak.now[0]
+    person = outbreak.people[row]
     if person.exposure >= now.exposures or outbreak.exposures[person.exposure].person != row:
         person.exposure = now.exposures
         now.exposures += 1
     elif outbreak.exposures[person.exposure].tie_break <= tie_break:
         return
     exposure = outbreak.exposures[person.exposure]
-    exposure.person, exposure.variant, exposure.tie_break = row, variant, tie_break
-    exposure.source, exposure.place = source, place
+    exposure.person = row
+    exposure.variant = variant
+    exposure.tie_break = tie_break
+    exposure.source = source
+    exposure.place = place
 
 
 @inlined

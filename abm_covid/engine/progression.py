@@ -22,7 +22,9 @@ from abm_covid.engine.sampling import is_sampled, people_in, settle
 @compiled
 def advance_infections(outbreak: Outbreak) -> None:
     """Move every carrier who is due to their next disease state."""
-    now, removed, listed = outbreak.now[0], 0, _shortlist(outbreak)
+    now = outbreak.now[0]
+    removed = 0
+    listed = _shortlist(outbreak)
     onsets = 0
     for place_in_list in range(listed):
         prefetch_shortlisted(outbreak, place_in_list, listed)
@@ -30,7 +32,8 @@ def advance_infections(outbreak: Outbreak) -> None:
         prefetch(outbreak.log, outbreak.carriers[ahead].infection)
         index = outbreak.shortlist[place_in_list]
         carrier = outbreak.carriers[index]
-        variant, steps = outbreak.biology.variants[carrier.course >> 1], now.step - carrier.step
+        variant = outbreak.biology.variants[carrier.course >> 1]
+        steps = now.step - carrier.step
         if now.step >= carrier.end_step and carrier.care_step != NEVER:
             carrier.away = True  # no longer infectious, but still a patient
         elif now.step >= carrier.end_step:
@@ -52,10 +55,12 @@ def advance_infections(outbreak: Outbreak) -> None:
 
 @inlined
 def _shortlist(outbreak: Outbreak) -> int:
-    now, listed = outbreak.now[0], 0
+    now = outbreak.now[0]
+    listed = 0
     for index in range(now.carriers - 1, -1, -1):  # backwards: removal pulls in the last carrier
         carrier = outbreak.carriers[index]
-        variant, steps = outbreak.biology.variants[carrier.course >> 1], now.step - carrier.step
+        variant = outbreak.biology.variants[carrier.course >> 1]
+        steps = now.step - carrier.step
         outbreak.shortlist[listed] = index
         listed += (
             (now.step >= carrier.end_step)
@@ -67,9 +72,11 @@ def _shortlist(outbreak: Outbreak) -> int:
 
 @inlined
 def _remove(outbreak: Outbreak, index: int) -> None:
-    now, carrier = outbreak.now[0], outbreak.carriers[index]
+    now = outbreak.now[0]
+    carrier = outbreak.carriers[index]
     infection = outbreak.log[carrier.infection]
-    fatal, people = infection.fatal, people_in(outbreak, carrier.infection)
+    fatal = infection.fatal
+    people = people_in(outbreak, carrier.infection)
     outbreak.people[carrier.person].state = DEAD if fatal else RECOVERED
     outbreak.ledger[now.step >> 1, COLUMN.deaths if fatal else COLUMN.recoveries] += people
     if infection.detected_step != NEVER:

@@ -115,7 +115,8 @@ def risks_of(
 @compiled
 def immunity(outbreak: Outbreak, row: int, variant: int) -> float:
     """The best protection against a variant that any of a person's past infections still gives."""
-    best, index = 0.0, outbreak.people[row].infection
+    best = 0.0
+    index = outbreak.people[row].infection
     while index >= 0:
         past = outbreak.log[index]
         best = max(best, _waned(outbreak, variant, past.variant, removal_step(outbreak, past)))

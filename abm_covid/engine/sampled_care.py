@@ -26,7 +26,9 @@ def book_patients(outbreak: Outbreak, index: int, admitted: float, to_icu: float
     Args:
         admitted, to_icu: Each person's chance of needing a bed, and a patient's of needing ICU.
     """
-    now, infection, group = outbreak.now[0], outbreak.log[index], outbreak.weights[index]
+    now = outbreak.now[0]
+    infection = outbreak.log[index]
+    group = outbreak.weights[index]
     key = keyed.key_for(now.key, infection.person, now.step, keyed.PATIENTS)
     others = _binomial(group.people - 1, admitted, key)
     own = outbreak.stays[index]
@@ -35,8 +37,10 @@ def book_patients(outbreak: Outbreak, index: int, admitted: float, to_icu: float
     group.admitted = group.critical_admitted = group.in_icu = 0
     last_step = len(outbreak.calendar) - 5  # the ledger keeps two days beyond the last one booked
     ward_step, icu_step, ward_end, icu_end = stay_steps(outbreak, infection)
-    group.ward_step, group.ward_end = min(ward_step, last_step), min(ward_end, last_step)
-    group.icu_step, group.icu_end = min(icu_step, last_step), min(icu_end, last_step)
+    group.ward_step = min(ward_step, last_step)
+    group.ward_end = min(ward_end, last_step)
+    group.icu_step = min(icu_step, last_step)
+    group.icu_end = min(icu_end, last_step)
     if not group.patients:
         return
     now.last_booked_day = max(now.last_booked_day, group.ward_end >> 1)
@@ -61,7 +65,9 @@ def _binomial(trials: int, chance: float, key: np.uint64) -> int:
         drawn = trials * rarer + normal * math.sqrt(trials * rarer * (1.0 - rarer))
         count = min(max(int(drawn + 0.5), 0), trials)
     else:  # by inversion
-        count, luck, mass = 0, keyed.uniform(key), math.exp(trials * math.log1p(-rarer))
+        count = 0
+        luck = keyed.uniform(key)
+        mass = math.exp(trials * math.log1p(-rarer))
         while luck >= mass and count < trials and mass > 0:
             luck -= mass
             mass *= (trials - count) / (count + 1) * rarer / (1.0 - rarer)
@@ -103,7 +109,8 @@ def _share_of(outbreak: Outbreak, index: int, count: int, part: int, whole: int)
 
 @compiled
 def _seek_ward(outbreak: Outbreak, index: int) -> None:
-    group, day = outbreak.weights[index], outbreak.now[0].step >> 1
+    group = outbreak.weights[index]
+    day = outbreak.now[0].step >> 1
     group.admitted = _take_beds(outbreak, WARD, group.patients)
     group.critical_admitted = _share_of(
         outbreak, index, group.admitted, group.critical, group.patients
@@ -115,8 +122,10 @@ def _seek_ward(outbreak: Outbreak, index: int) -> None:
 
 @compiled
 def _seek_icu(outbreak: Outbreak, index: int) -> None:
-    now, group = outbreak.now[0], outbreak.weights[index]
-    ledger, day = outbreak.ledger, now.step >> 1
+    now = outbreak.now[0]
+    group = outbreak.weights[index]
+    ledger = outbreak.ledger
+    day = now.step >> 1
     group.in_icu = _take_beds(outbreak, ICU, group.critical)
     from_ward = _share_of(outbreak, index, group.in_icu, group.critical_admitted, group.critical)
     left_on_ward = group.critical_admitted - from_ward

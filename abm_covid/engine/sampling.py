@@ -23,7 +23,8 @@ from abm_covid.engine.ledger import FIRST_VARIANT
 _DAILY_DECAY = 2 / 3  # assumed: a weight follows the infections of about the last three days
 _HELD_STEPS = 28  # assumed: a stand-in stays immune for two weeks, by when its home is done
 # Assumed floors on the share of agents who can be infected. With reinfection it is not counted.
-_LEAST_OPEN, _LEAST_OPEN_TO_REINFECTION = 0.1, 0.5
+_LEAST_OPEN = 0.1
+_LEAST_OPEN_TO_REINFECTION = 0.5
 
 
 @inlined
@@ -41,7 +42,8 @@ def people_in(outbreak: Outbreak, index: int) -> int:
 @compiled
 def set_weights(outbreak: Outbreak) -> None:
     """In the morning: free the stand-ins who are due, and weigh today's infections."""
-    sample, day = outbreak.sample[0], outbreak.now[0].step >> 1
+    sample = outbreak.sample[0]
+    day = outbreak.now[0].step >> 1
     while sample.held and outbreak.held[sample.first_held].until <= outbreak.now[0].step:
         _free_first_held(outbreak)
     least = _LEAST_OPEN_TO_REINFECTION if outbreak.rules[0].reinfection else _LEAST_OPEN
@@ -67,7 +69,8 @@ def splitting(outbreak: Outbreak, carrier: int) -> float:
 def weight_of(outbreak: Outbreak, exposure: np.record) -> float:
     """The weight of the infection that an exposure would become."""
     if exposure.source != NOBODY:
-        membership, inheriting = outbreak.mixing.membership, outbreak.sample[0].inheriting_layers
+        membership = outbreak.mixing.membership
+        inheriting = outbreak.sample[0].inheriting_layers
         for layer in range(membership.shape[1]):
             if inheriting >> layer & 1 and membership[exposure.person, layer] == exposure.place:
                 return outbreak.weights[exposure.source].weight
@@ -86,10 +89,12 @@ def people_exposed(outbreak: Outbreak, exposure: np.record) -> int:
 @compiled
 def weigh(outbreak: Outbreak, index: int, exposure: np.record) -> None:
     """Record the weight of the new infection in row `index` of the log."""
-    sample, weighed = outbreak.sample[0], outbreak.weights[index]
+    sample = outbreak.sample[0]
+    weighed = outbreak.weights[index]
     weighed.weight = weight_of(outbreak, exposure)
     weighed.people = people_exposed(outbreak, exposure)
-    weighed.is_freed, weighed.expected_deaths = False, 0.0
+    weighed.is_freed = False
+    weighed.expected_deaths = 0.0
     sample.prevalence += weighed.people
     sample.susceptible -= outbreak.log[index].previous == NOBODY
     sample.surplus += 1.0 - weighed.weight / sample.full_weight
@@ -98,7 +103,9 @@ def weigh(outbreak: Outbreak, index: int, exposure: np.record) -> None:
 @compiled
 def settle(outbreak: Outbreak, index: int) -> None:
     """At the end of an infection: it either lasts in its agent, or was a stand-in's."""
-    now, sample, infection = outbreak.now[0], outbreak.sample[0], outbreak.log[index]
+    now = outbreak.now[0]
+    sample = outbreak.sample[0]
+    infection = outbreak.log[index]
     weighed = outbreak.weights[index]
     sample.prevalence -= weighed.people
     # One lot for a home, so that immunity gathers in homes as it would among people. It is drawn
@@ -112,13 +119,15 @@ def settle(outbreak: Outbreak, index: int) -> None:
     if sample.held == len(outbreak.held):
         _free_first_held(outbreak)
     entry = outbreak.held[(sample.first_held + sample.held) % len(outbreak.held)]
-    entry.infection, entry.until = index, now.step + _HELD_STEPS
+    entry.infection = index
+    entry.until = now.step + _HELD_STEPS
     sample.held += 1
 
 
 @compiled
 def _free_first_held(outbreak: Outbreak) -> None:
-    sample, log = outbreak.sample[0], outbreak.log
+    sample = outbreak.sample[0]
+    log = outbreak.log
     index = outbreak.held[sample.first_held].infection
     sample.first_held = (sample.first_held + 1) % len(outbreak.held)
     sample.held -= 1

@@ -16,7 +16,9 @@ def stay_steps(outbreak: Outbreak, infection: np.record) -> tuple[int, int, int,
 
     Stochastic rounding gives whole days with the right mean.
     """
-    now, rules, biology = outbreak.now[0], outbreak.rules[0], outbreak.biology
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
+    biology = outbreak.biology
     key = keyed.key_for(now.key, infection.person, now.step, keyed.STAY)
     spread = biology.stay_quantiles[int(keyed.uniform(key) * len(biology.stay_quantiles))]
     rounding = keyed.uniform(keyed.next_key(key))
@@ -31,7 +33,8 @@ def stay_steps(outbreak: Outbreak, infection: np.record) -> tuple[int, int, int,
 @inlined
 def _unserved_fatality(outbreak: Outbreak, index: int) -> tuple[float, float]:
     """A patient's chance of death without a bed, and with one."""
-    ratio, usual = outbreak.rules[0].unserved_odds_ratio, np.float64(outbreak.stays[index].fatality)
+    ratio = outbreak.rules[0].unserved_odds_ratio
+    usual = np.float64(outbreak.stays[index].fatality)
     return ratio * usual / (1.0 + (ratio - 1.0) * usual), usual
 
 

@@ -37,7 +37,8 @@ def set_contact_factor(outbreak: Outbreak) -> None:
 
     The season multiplies whichever factor holds.
     """
-    now, days = outbreak.now[0], outbreak.steering
+    now = outbreak.now[0]
+    days = outbreak.steering
     steered = is_steered(outbreak)
     if steered:
         fitted = (now.recent_local + _PRIOR_INFECTIONS) / (now.recent_potential + _PRIOR_INFECTIONS)
@@ -59,7 +60,8 @@ def match_target_incidence(outbreak: Outbreak) -> None:
     today = outbreak.steering[now.step >> 1]
     wanted = max(today.wanted - int(outbreak.ledger[now.step >> 1, COLUMN.incidence]), 0)
     today.offered += _count_between(outbreak, 0.0, 1.0)  # imports stand at 1
-    limit, kept = _limit_for(outbreak, wanted), 0
+    limit = _limit_for(outbreak, wanted)
+    kept = 0
     for index in range(now.exposures):
         people = people_exposed(outbreak, outbreak.exposures[index])
         if _is_needed(people, wanted) and outbreak.exposures[index].tie_break < limit:
@@ -93,28 +95,34 @@ def _count_between(outbreak: Outbreak, low: float, high: float) -> int:
 @compiled
 def _limit_for(outbreak: Outbreak, wanted: int) -> float:
     """The `tie_break` below which `wanted` exposures lie, or all if there are fewer."""
-    low, high = 0.0, 2 * _MARGIN
+    low = 0.0
+    high = 2 * _MARGIN
     below_low = 0
     below_high = _count_between(outbreak, low, np.inf)
     while below_high > wanted and high - low > 1e-12:
         middle = (low + high) / 2
         below = below_low + _count_between(outbreak, low, middle)
         if below >= wanted:
-            high, below_high = middle, below
+            high = middle
+            below_high = below
         else:
-            low, below_low = middle, below
+            low = middle
+            below_low = below
     return high
 
 
 @compiled
 def _import(outbreak: Outbreak, missing: int) -> None:
-    now, pool = outbreak.now[0], outbreak.import_pool
-    key, first_variant = keyed.key_for(now.key, 0, now.step, keyed.TOP_UP), 0
+    now = outbreak.now[0]
+    pool = outbreak.import_pool
+    key = keyed.key_for(now.key, 0, now.step, keyed.TOP_UP)
+    first_variant = 0
     usual = int(outbreak.variant_weights[first_variant].weight) if is_sampled(outbreak) else 1
     for _ in range(_TRIES_PER_IMPORT * min(missing, len(pool))):
         if not _is_needed(usual, missing):
             return
-        row, key = pool[int(keyed.uniform(key) * len(pool))], keyed.next_key(key)
+        row = pool[int(keyed.uniform(key) * len(pool))]
+        key = keyed.next_key(key)
         listed = now.exposures
         if can_catch(outbreak, row, first_variant):
             expose(outbreak, row, first_variant, NOBODY, NOBODY, np.inf)

@@ -40,7 +40,8 @@ class Pointer:
     """Stands for an outbreak in calls to the kernel, and keeps its arrays alive."""
 
     def __init__(self, outbreak: Outbreak) -> None:
-        self._outbreak, self._room = outbreak, np.empty(_ROOM_WORDS, np.int64)
+        self._outbreak = outbreak
+        self._room = np.empty(_ROOM_WORDS, np.int64)
         self.address = self._room.ctypes.data
         _write_struct(outbreak, self.address)
         seen = _write_struct.signatures  # type: ignore[attr-defined]

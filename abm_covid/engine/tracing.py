@@ -16,15 +16,19 @@ from abm_covid.engine.sampling import people_in
 @compiled
 def test_and_trace(outbreak: Outbreak) -> None:
     """Test those due in this step, and trace the contacts who must stay home from the next."""
-    now, rules, log = outbreak.now[0], outbreak.rules[0], outbreak.log
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
+    log = outbreak.log
     if now.step % 2 == 0:  # only a part of a case carries over, for places with less than one a day
         now.tracers_free = min(now.tracers_free % 1.0, now.tracers_free) + rules.traced_per_day
     longest_wait = now.latest_diagnosis_steps
     for variant in outbreak.biology.variants:
         longest_wait = max(longest_wait, variant.detection_steps[0], variant.detection_steps[1])
-    cost, index = 0.0, now.infections - 1
+    cost = 0.0
+    index = now.infections - 1
     while index >= 0 and log[index].step + longest_wait + rules.tracing_steps > now.step:
-        infection, people = log[index], people_in(outbreak, index)
+        infection = log[index]
+        people = people_in(outbreak, index)
         level = tracing_level(outbreak, infection.person)
         if infection.symptomatic and infection.detected_step == NEVER:
             _test(outbreak, index, level)
@@ -50,7 +54,9 @@ def tracing_level(outbreak: Outbreak, row: int) -> float:
 @compiled
 def _test(outbreak: Outbreak, index: int, level: float) -> None:
     """Detect enough of the missed to move the detected share towards the lever's."""
-    now, rules, infection = outbreak.now[0], outbreak.rules[0], outbreak.log[index]
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
+    infection = outbreak.log[index]
     if detection_step(outbreak, infection) != now.step:
         return
     usual = min(scaled_detection(outbreak, infection.person, 1), 1.0)
@@ -65,19 +71,24 @@ def _test(outbreak: Outbreak, index: int, level: float) -> None:
 @compiled
 def _quarantine_contacts(outbreak: Outbreak, case: np.record, level: float) -> int:
     """Returns the steps of quarantine that this adds, over all contacts."""
-    now, rules, mixing = outbreak.now[0], outbreak.rules[0], outbreak.mixing
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
+    mixing = outbreak.mixing
     case.traced = True
     key = keyed.key_for(now.key, case.person, now.step, keyed.TRACE)
-    start, added = now.step + 1, 0
+    start = now.step + 1
+    added = 0
     until = start + rules.quarantine_steps
     for layer in range(mixing.membership.shape[1]):
         place = mixing.membership[case.person, layer]
         if place == NOBODY or not rules.traced_layers >> layer & 1:
             continue
-        first, size = mixing.places[place, 0], mixing.places[place, 1]
+        first = mixing.places[place, 0]
+        size = mixing.places[place, 1]
         for slot in range(first, first + size):
             row = member_at(mixing, slot)
-            contact, luck = outbreak.people[row], keyed.uniform(keyed.key_for(key, row, 0, 0))
+            contact = outbreak.people[row]
+            luck = keyed.uniform(keyed.key_for(key, row, 0, 0))
             found = luck < level * rules.traced_share
             if found and row != case.person and contact.state != DEAD:
                 steps = max(until - max(contact.quarantined_until, start), 0)

@@ -16,7 +16,8 @@ from abm_covid.engine.sampling import people_in
 @compiled
 def treat(outbreak: Outbreak, index: int, chances: np.ndarray) -> None:
     """Lower the `chances` of the new infection in row `index` of the log, from the stock left."""
-    now, rules = outbreak.now[0], outbreak.rules[0]
+    now = outbreak.now[0]
+    rules = outbreak.rules[0]
     treated = rules.treated_share[outbreak.people[outbreak.log[index].person].age]
     wanted = treated * chances[SYMPTOMS] * people_in(outbreak, index)
     if wanted <= 0:

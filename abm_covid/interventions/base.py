@@ -8,7 +8,14 @@ if TYPE_CHECKING:
 
 
 class Intervention:
-    """Something done each morning. The model makes a new instance for every outbreak."""
+    """Something done each morning. The model makes a new instance for every outbreak.
+
+    For example, with `plugins=[Brake]`:
+
+        class Brake(Intervention):
+            def step(self):
+                self.model.sd_level = 0.7 if self.model.totals.active_cases > 20 else 0
+    """
 
     def __init__(self, model: "EpidemicModel") -> None:
         self.model = model
@@ -19,7 +26,14 @@ class Intervention:
 
 
 class Recorder:
-    """More columns for the model's table. The model makes a new instance for every outbreak."""
+    """More columns for the model's table. The model makes a new instance for every outbreak.
+
+    For example, with `plugins=[ActiveCases]`:
+
+        class ActiveCases(Recorder):
+            def record(self):
+                return {"active_cases": self.model.totals.active_cases}
+    """
 
     def __init__(self, model: "EpidemicModel") -> None:
         self.model = model

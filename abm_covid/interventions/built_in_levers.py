@@ -19,7 +19,8 @@ class Distancing(Lever):
         return 7 * self.level * daily_distancing_cost(model.config.economics, model.population.size)
 
     def _impose(self, level: float | None) -> None:
-        outbreak, scenario = self._outbreak, self.model.config
+        outbreak = self._outbreak
+        scenario = self.model.config
         share = min((level or 0.0) * scenario.levers.strength_of("distancing"), 1.0)
         outbreak.now.distancing[0] = level is not None
         outbreak.now.compliance[0, DISTANCING] = share  # the kernel adds those who act unasked
@@ -58,7 +59,8 @@ class Schools(Lever):
         outbreak = self._outbreak
         if level:
             if not outbreak.schools_are_ranked:  # only now: it takes a while in a whole state
-                people, population = outbreak.arrays.people, self.model.population
+                people = outbreak.arrays.people
+                population = self.model.population
                 people["school_rank"] = closure.school_ranks(population)
                 people["closure"] = closure.measure_by_person(population)
                 outbreak.schools_are_ranked = True

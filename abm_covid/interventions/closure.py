@@ -46,7 +46,8 @@ def school_ranks(population: Population) -> np.ndarray:
     A household's other members follow its eldest pupil, and infants without one their
     neighbourhood.
     """
-    places, rng = population.places, np.random.default_rng(_RANK_STREAM)
+    places = population.places
+    rng = np.random.default_rng(_RANK_STREAM)
 
     def group_of(name: str) -> np.ndarray:
         layer = places.names.index(name)
@@ -56,7 +57,8 @@ def school_ranks(population: Population) -> np.ndarray:
         count = len(places.sizes(name))
         return (rng.permutation(count) * SCHOOL_RANKS // max(count, 1)).astype(np.uint8)
 
-    household, school = group_of("household"), group_of("school")
+    household = group_of("household")
+    school = group_of("school")
     pupils = np.flatnonzero(school >= 0)
     pupils = pupils[np.argsort(population.age[pupils], kind="stable")]
     pupil_ranks = ranks_of("school")[school[pupils]]

@@ -24,6 +24,13 @@ class Lever:
     contact and no weekly cost. For a cost by the event, see `EpidemicModel.charge`. `__init__` runs
     again at each reset.
 
+        class Ventilation(Lever):
+            def contact(self, place):
+                return 1 - 0.6 * self.level if place in ("classroom", "workplace") else 1
+
+            def weekly_cost(self):
+                return 1.5 * self.level * self.model.population.size
+
     Attributes:
         name: Its name in settings and tables; the class's name in snake case. With a built-in
             lever's name it takes that one's place.

@@ -20,7 +20,9 @@ class Restriction:
     """
 
     def __init__(self, outbreak: "OutbreakState", name: str) -> None:
-        self.name, self._outbreak, self._index = name, outbreak, (0, NAMES.index(name))
+        self.name = name
+        self._outbreak = outbreak
+        self._index = (0, NAMES.index(name))
 
     @property
     def level(self) -> float:

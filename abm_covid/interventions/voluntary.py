@@ -22,7 +22,8 @@ def unasked_costs(daily: Any, scenario: Scenario, people: int) -> np.ndarray:
     Args:
         daily: A model's table from day 0, in a run whose settings did not change.
     """
-    settings, money = scenario.behaviour, scenario.economics
+    settings = scenario.behaviour
+    money = scenario.economics
     recent = recent_cases(daily["cases"].to_numpy())
     unasked = voluntary_level(recent, people, settings.reaction or 0, settings.noticed_weekly_cases)
     ordered = np.minimum(

@@ -69,14 +69,16 @@ def _draw(
     axes: Axes, daily: pd.DataFrame, lines: dict[str, str], start: pd.Timestamp, stepped: bool
 ) -> None:
     for number, (column, label) in enumerate(lines.items()):
-        by_day, colour = daily.groupby("day")[column], style.PALETTE[number % len(style.PALETTE)]
+        by_day = daily.groupby("day")[column]
+        colour = style.PALETTE[number % len(style.PALETTE)]
         mean = by_day.mean()
         dates = start + pd.to_timedelta(mean.index, unit="D")
         look: dict[str, Any] = {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
         axes.plot(
             dates, mean, label=label, drawstyle="steps-post" if stepped else "default", **look
         )
-        low, high = by_day.quantile(0.025), by_day.quantile(0.975)
+        low = by_day.quantile(0.025)
+        high = by_day.quantile(0.975)
         style.band(axes, dates, low, high, colour, step="post" if stepped else None)
     axes.set_ylim((-0.03, 1.03) if stepped else (0, max(axes.get_ylim()[1], 1)))
     axes.yaxis.set_major_formatter(style.compact_ticks())

@@ -23,7 +23,8 @@ _LARGEST_HOUSEHOLD = 40
 _HOUSEHOLD_DISPERSION = 1.2  # variance over mean of the other members, as in New South Wales
 # Fitted to the UN's mean household sizes: a power of the share aged 65 and over, and in young
 # countries, where that says little, a multiple of the contacts at home.
-_SIZE_SCALE, _SIZE_POWER = 1.40, -0.37
+_SIZE_SCALE = 1.40
+_SIZE_POWER = -0.37
 _YOUNG_SHARE_65_PLUS = 0.07
 _SIZE_PER_HOME_CONTACT = 0.78
 

@@ -23,7 +23,8 @@ EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 SMALLEST_MEAN_COMMUNITY = 100
 
-NSW_COMMUNITY_MEAN, NSW_COMMUNITY_SD = 12_974, 7_000  # 577 communities at full size
+NSW_COMMUNITY_MEAN = 12_974  # 577 communities at full size
+NSW_COMMUNITY_SD = 7_000
 # An assumed sketch of the state: latitude, longitude, radius in km, percent of the people.
 NSW_DISTRICTS = {
     # Sydney within 50 km of the airport: 58%
@@ -76,7 +77,8 @@ def distance_km(
     latitude: float, longitude: float, latitudes: ArrayLike, longitudes: ArrayLike
 ) -> np.ndarray:
     """Great-circle (haversine) distances from one point to others, all given in degrees."""
-    here, there = np.radians(latitude), np.radians(latitudes)
+    here = np.radians(latitude)
+    there = np.radians(latitudes)
     across = np.radians(longitudes) - np.radians(longitude)
     haversine = np.sin((there - here) / 2) ** 2
     haversine += np.cos(here) * np.cos(there) * np.sin(across / 2) ** 2
@@ -172,7 +174,8 @@ def _new_south_wales(size: int, rng: Generator) -> Areas:
 def _own_areas(settings: PopulationSettings) -> Areas:
     areas = areas_from(areas_table(settings))
     size = int(settings.size)
-    total, inhabited = round(areas.population.sum()), np.count_nonzero(areas.population)
+    total = round(areas.population.sum())
+    inhabited = np.count_nonzero(areas.population)
     if inhabited > 1 and size < min(total, SMALLEST_MEAN_COMMUNITY * inhabited):
         raise InputError(
             f"population.size = {size:,} spread over the {inhabited:,} inhabited areas of "

@@ -21,13 +21,16 @@ ALONE_OR_PAIR_AGE = (60, 20)
 PARENT_OF_ADULTS_AGE = (52, 8)
 FURTHER_ADULT_AGE = (25, 8)
 # Assumed spreads in years: among siblings, between partners, and of the gap between generations.
-SIBLING_SD, PARTNER_SD, GENERATION_SD = 2.5, 2.0, 3.0
+SIBLING_SD = 2.5
+PARTNER_SD = 2.0
+GENERATION_SD = 3.0
 
 
 def make_households(size: int, census: Census, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
     """For `size` people: their ages, household after household, and the households' sizes."""
     _require_enough_adults(census)
-    ages, sizes = [], []
+    ages = []
+    sizes = []
     for block in split_near(np.array([size]), BLOCK_SIZE).tolist():
         counts = apportion(block, census.age_shares, rng.random())
         pool = run_labels(counts).astype(np.uint8)
@@ -119,7 +122,8 @@ def _count_children(
 ) -> np.ndarray:
     """Children in each household: never its first person, seldom its second, often the rest."""
     households = int(home[-1]) + 1
-    home, position = home[position > 0], position[position > 0]
+    home = home[position > 0]
+    position = position[position > 0]
     # A term shared by the household leaves some large ones without any children.
     appeal = 2 * np.log(position) + rng.normal(rng.normal(size=households)[home], 0.5)
     return np.bincount(home[_highest(appeal, children)], minlength=households)

@@ -45,7 +45,9 @@ def read_people_table(settings: PopulationSettings) -> PeopleTable | None:
     home = people["household"].factorize()[0]
     area, codes = people["area"].factorize() if "area" in people else (0 * home, None)
     order = np.lexsort((home, area))
-    people, home, area = people.iloc[order], home[order], area[order]
+    people = people.iloc[order]
+    home = home[order]
+    area = area[order]
     firsts = np.flatnonzero(np.diff(home, prepend=-1))
     return PeopleTable(
         age=people["age"].to_numpy(np.uint8),

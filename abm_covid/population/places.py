@@ -106,7 +106,8 @@ class Places:
 
         The new groups are numbered in the order of their labels.
         """
-        labels, size = np.asarray(group_of_person), len(self.membership)
+        labels = np.asarray(group_of_person)
+        size = len(self.membership)
         if name in self.names:
             raise InputError(f"There is already a kind of place called {name!r}: rename yours.")
         if labels.shape != (size,) or labels.dtype.kind not in "iu":
@@ -167,7 +168,8 @@ def lay_out(size: int, members: np.ndarray, layers: Mapping[str, tuple[int, np.n
     membership = np.full((size, len(layers)), -1, np.int32)
     for layer, (first_slot, sizes) in enumerate(layers.values()):
         own = groups[layer_starts[layer] : layer_starts[layer + 1]]
-        own[:, 0], own[:, 1] = first_slot + run_starts(sizes), sizes
+        own[:, 0] = first_slot + run_starts(sizes)
+        own[:, 1] = sizes
         _enrol(membership[:, layer], members, own, int(layer_starts[layer]))
     return Places(tuple(layers), membership, groups, members, layer_starts)
 
@@ -177,7 +179,8 @@ def _enrol(column: np.ndarray, members: np.ndarray, groups: np.ndarray, first_gr
     size = len(column)
     step = max(1, _CHUNK // int(groups[:, 1].max(initial=1)))
     for at in range(0, len(groups), step):
-        first, sizes = int(groups[at, 0]), groups[at : at + step, 1]
+        first = int(groups[at, 0])
+        sizes = groups[at : at + step, 1]
         stop = first + int(sizes.sum())
         people = slice(first, stop) if first < size else members[first - size : stop - size]
         column[people] = run_labels(sizes, first_group + at) if step > 1 else first_group + at

@@ -14,7 +14,8 @@ import numpy as np
 from abm_covid.errors import InputError
 from abm_covid.support.stored import read_json
 
-FORMAT, FORMAT_VERSION = "abm-covid population", 2
+FORMAT = "abm-covid population"
+FORMAT_VERSION = 2
 # Windows cannot rename or delete a mapped file, so there the folder could never be replaced.
 MAPPED = os.name != "nt"
 INDEX = "population.json"

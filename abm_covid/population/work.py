@@ -56,7 +56,8 @@ def make_workplaces(
     rng: Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The workers, workplace after workplace, and the sizes of the workplaces."""
-    workers, destinations = [], []
+    workers = []
+    destinations = []
     starts = run_starts(residents)
     for home in np.flatnonzero(residents).tolist():
         ages = age[starts[home] : starts[home] + residents[home]]

@@ -84,7 +84,8 @@ def local_warnings(scenario: Any) -> list[str]:
 
 
 def _contacts(scenario: Any) -> str | None:
-    contacts, country = scenario.transmission.contacts, scenario.population.country
+    contacts = scenario.transmission.contacts
+    country = scenario.population.country
     if contacts == "paper":
         return "Contact at home, school and work is the paper's (transmission.contacts)."
     if contacts == "survey" and not (country or scenario.population.file):
@@ -147,7 +148,9 @@ def _beds(scenario: Any) -> str | None:
 
 def borrowed_from_delta(scenario: Any) -> str | None:
     """A sentence on what a disease of another name still takes from the defaults, if anything."""
-    disease, care, economics = scenario.disease, scenario.care, scenario.economics
+    disease = scenario.disease
+    care = scenario.care
+    economics = scenario.economics
 
     def is_default(section: Any, pattern: str) -> bool:
         fields = {n: f for n, f in type(section).model_fields.items() if fnmatchcase(n, pattern)}
@@ -155,7 +158,8 @@ def borrowed_from_delta(scenario: Any) -> str | None:
 
     if is_default(disease, "name"):
         return None
-    vaccination, by_severity = scenario.vaccination, economics.illness == "by_severity"
+    vaccination = scenario.vaccination
+    by_severity = economics.illness == "by_severity"
     is_vaccinated = vaccination.coverage or vaccination.is_rolled_out
     left = {
         "the durations (disease.*_days)": is_default(disease, "*_days"),

@@ -37,12 +37,14 @@ class Distribution(Section):
 
     @model_validator(mode="after")
     def _is_well_formed(self) -> Self:
-        name, given = self.distribution, self._given()
+        name = self.distribution
+        given = self._given()
         if set(given) - {"low", "high"} != _NEEDS[name] - {"low", "high"} or not (
             _NEEDS[name] <= set(given)
         ):
             raise ValueError(f"a {name} distribution takes {', '.join(sorted(_NEEDS[name]))}")
-        low, high = given.get("low", -math.inf), given.get("high", math.inf)
+        low = given.get("low", -math.inf)
+        high = given.get("high", math.inf)
         if not low < high or not low <= given.get("mode", given.get("mean", low)) <= high:
             raise ValueError("low must be less than high, with any mode or mean between them")
         if name in ("lognormal", "gamma", "beta") and given["mean"] <= 0:
@@ -68,11 +70,13 @@ class Distribution(Section):
 
         given = self._given()
         if self.distribution in ("uniform", "triangular"):
-            low, width = given["low"], given["high"] - given["low"]
+            low = given["low"]
+            width = given["high"] - given["low"]
             if self.distribution == "uniform":
                 return stats.uniform(low, width)
             return stats.triang((given["mode"] - low) / width, low, width)
-        mean, variance = given["mean"], given["sd"] ** 2
+        mean = given["mean"]
+        variance = given["sd"] ** 2
         if self.distribution == "normal":
             return stats.norm(mean, given["sd"])
         if self.distribution == "gamma":
@@ -87,5 +91,6 @@ class Distribution(Section):
 @functools.lru_cache(maxsize=256)  # SciPy takes a millisecond to make one
 def _truncated(distribution: Distribution) -> tuple[Any, float, float]:
     """SciPy's distribution, and its cumulative probabilities at `low` and at `high`."""
-    given, law = distribution._given(), distribution._scipy_distribution()
+    given = distribution._given()
+    law = distribution._scipy_distribution()
     return law, *law.cdf([given.get("low", -math.inf), given.get("high", math.inf)])

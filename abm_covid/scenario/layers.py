@@ -19,14 +19,22 @@ from abm_covid.scenario.distributions import is_complete
 from abm_covid.scenario.keys import KeyPath, Settings
 
 # The layers that follow from the user's choices, and are worked out again when those change.
-BASE, COUNTRY, INCOME_GROUP, GDP, PRESET = "base", "country", "income group", "GDP", "preset"
+BASE = "base"
+COUNTRY = "country"
+INCOME_GROUP = "income group"
+GDP = "GDP"
+PRESET = "preset"
 # Those that the user wrote.
-OWN_PRESET, FILE, CHANGE = "own preset", "file", "change"
+OWN_PRESET = "own preset"
+FILE = "file"
+CHANGE = "change"
 # What a start from today sets by itself.
 AS_OF = "--as-of"
 
 UNCERTAINTY = "uncertainty"
-_KAPPA, _R0 = "disease.kappa", "disease.r0"  # two ways to state one quantity
+# Two ways to state one quantity.
+_KAPPA = "disease.kappa"
+_R0 = "disease.r0"
 
 
 class Origin(NamedTuple):

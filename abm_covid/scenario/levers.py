@@ -163,14 +163,16 @@ class Levers(Section):
 
     def is_held(self, name: str) -> bool:
         """Whether a lever is in use but left alone by policies. Users' own are decided unasked."""
-        key, name = name, split_key(name)[0]
+        key = name
+        name = split_key(name)[0]
         is_undecided = name in BUILT_IN_LEVERS and name not in self.decided
         return key in self.held or name in self.held or (is_undecided and self.uses(name))
 
 
 def buys_isolation(scenario: Any) -> bool:
     """Whether the tracing lever also isolates the ill, or quarantines their households."""
-    bought, free = scenario.levers.tracing, scenario.interventions
+    bought = scenario.levers.tracing
+    free = scenario.interventions
     return (
         bought.isolation_compliance > free.isolation_compliance
         or bought.quarantine_compliance > free.quarantine_compliance

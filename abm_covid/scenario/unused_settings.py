@@ -28,8 +28,12 @@ def is_overruled(need: str) -> bool:
 
 
 def _unused_groups(scenario: Any) -> Iterator[tuple[str, str]]:
-    levers, vaccination, disease = scenario.levers, scenario.vaccination, scenario.disease
-    response, detection, people = scenario.interventions, scenario.detection, scenario.population
+    levers = scenario.levers
+    vaccination = scenario.vaccination
+    disease = scenario.disease
+    response = scenario.interventions
+    detection = scenario.detection
+    people = scenario.population
     if not (response.school_closure or levers.uses("schools")):
         yield "interventions.closure*", "interventions.school_closure or the schools lever"
     if response.school_closure and "schools" in levers.decided:

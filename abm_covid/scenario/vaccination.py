@@ -60,7 +60,8 @@ def age_range(text: str) -> tuple[int, int]:
     """The youngest and the oldest age of "20-49" or "60+"."""
     if not (found := re.fullmatch(r"(\d{1,3})\s*(?:\+|[-–]\s*(\d{1,3}))", text.strip())):
         raise ValueError(f'{text[:40]!r} is not a range of ages, such as "20-49" or "60+"')
-    youngest, oldest = int(found[1]), min(int(found[2] or OLDEST_AGE), OLDEST_AGE)
+    youngest = int(found[1])
+    oldest = min(int(found[2] or OLDEST_AGE), OLDEST_AGE)
     if youngest > oldest:
         raise ValueError(f"{text!r} holds no age from 0 to {OLDEST_AGE}")
     return youngest, oldest

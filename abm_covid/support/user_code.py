@@ -128,7 +128,8 @@ def _is_library(file: str) -> bool:
 
 
 def _is_ours(thing: Any) -> bool:
-    package, module = thing.__module__.partition(".")[0], sys.modules.get(thing.__module__)
+    package = thing.__module__.partition(".")[0]
+    module = sys.modules.get(thing.__module__)
     return package in (*PACKAGES, "builtins", "mesa") and not _import_root(module)
 
 

@@ -30,7 +30,8 @@ class Curve(NamedTuple):
 def charts(model: SteeredModel) -> str:
     """Cases, beds if there are hospitals, the levels, and the three running totals."""
     table = model.table(districts=False)
-    averted, benefit = table["total_dalys_averted"].to_numpy(), table["total_nhb"].to_numpy()
+    averted = table["total_dalys_averted"].to_numpy()
+    benefit = table["total_nhb"].to_numpy()
     null = f"No {measures(model)}"
     title, outbreaks = _outbreaks(model, table, null)
     totals = [
@@ -68,7 +69,8 @@ def _outbreaks(model: SteeredModel, table: pd.DataFrame, null: str) -> tuple[str
 
 def _beds(model: SteeredModel, table: pd.DataFrame) -> str:
     """Wards and ICU side by side, because each has its own limit and ICU's is far lower."""
-    limits, plots = model.config.care.capacity(residents_of(model)), ""
+    limits = model.config.care.capacity(residents_of(model))
+    plots = ""
     for (name, title), limit in zip({"ward": "Ward", "icu": "ICU"}.items(), limits, strict=True):
         null, own = (
             (run["icu"] if name == "icu" else run["hospital"] - run["icu"]).to_numpy(float)
@@ -112,7 +114,9 @@ def _ticks(
 def _chart(
     model: SteeredModel, name: str, title: str, curves: Sequence[Curve], ticks: Sequence[float]
 ) -> str:
-    low, high, days = ticks[0], ticks[-1], model.end_day
+    low = ticks[0]
+    high = ticks[-1]
+    days = model.end_day
     grid = "".join(_rule(tick, (high - tick) / (high - low)) for tick in ticks)
     paths = "".join(_path(curve, days) for curve in curves)
     today = f"{min(model.day / days, 1):.2%}"

@@ -143,13 +143,16 @@ def _Districts(model: SteeredModel) -> None:
 def _Lever(model: SteeredModel, key: str) -> None:
     update_counter.get()
     name, district = split_key(key)
-    steering, lever, label = model.steering, model.levers[key], labels.label(name)
+    steering = model.steering
+    lever = model.levers[key]
+    label = labels.label(name)
     held = name not in model.decided_levers
     yours = _you_decide(model) and not held
     heard, set_heard = solara.use_state(0)
 
     def move(sent: list[Any]) -> None:
-        level, number = float(sent[0]), int(sent[1])
+        level = float(sent[0])
+        number = int(sent[1])
         was_apart = steering._districts_apart()
         if _you_decide(model) and not held and 0 <= level <= 1:
             if key == "distancing":

@@ -32,7 +32,8 @@ def dalys(amount: float) -> str:
 
 def money(amount: float, currency: str) -> str:
     """An amount of money, in millions if large. It is below 0 when hospitals save more."""
-    sign, size = "−" * (round(amount) < 0), abs(amount)
+    sign = "−" * (round(amount) < 0)
+    size = abs(amount)
     if 1e5 <= size < 1e6 and len(currency) > 1:  # or it would not fit its tile
         return f"{sign}{currency}{size / 1e3:.0f}k"
     return f"{sign}{currency}{size / 1e6:,.2f}M" if size >= 1e6 else f"{sign}{currency}{size:,.0f}"

@@ -42,7 +42,8 @@ class Visit:
     """One visitor's choices, which outlast Reset."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.steering = setup, Steering(setup.deciders)
+        self.setup = setup
+        self.steering = Steering(setup.deciders)
         self.pacer = Pacer()
         self.stepped_from: threading.Thread | None = None
         self.arguments: dict[str, Any] = {
@@ -60,8 +61,10 @@ class VisitedModel(SteeredModel):
     """
 
     def __init__(self, visit: Visit, **kwargs: Any) -> None:
-        self.problem, self._stepping = "", threading.Lock()
-        self._visit, setup = visit, visit.setup
+        self.problem = ""
+        self._stepping = threading.Lock()
+        self._visit = visit
+        setup = visit.setup
         self.pacer = visit.pacer
         # After Reset, the thread that was playing the last town takes one more step.
         self._last_player = {visit.stepped_from} - {threading.current_thread()}
@@ -90,7 +93,9 @@ class VisitedModel(SteeredModel):
                 if not self.running:
                     self.rivals()
             except (InputError, SubclassError) as error:
-                self.problem, self.running, self._rivals = str(error), False, {}
+                self.problem = str(error)
+                self.running = False
+                self._rivals = {}
 
 
 @solara.component

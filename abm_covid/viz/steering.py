@@ -91,7 +91,9 @@ class SteeredModel(EpidemicModel):
             raise InputError(f"The maximum level is {sd_max!r}; give a share from 0 to 1.")
         if not 0 < wtp < math.inf:
             raise InputError(f"Willingness to pay is {wtp!r}; give an amount above 0.")
-        self.steering, self.sd_max, self.wtp = steering or Steering(), sd_max, wtp
+        self.steering = steering or Steering()
+        self.sd_max = sd_max
+        self.wtp = wtp
         self._classes: dict[str, Any] = {"person_class": person_class, "plugins": plugins}
         self._null_seed: int | None = None
         self._rivals: dict[str, pd.DataFrame] | None = None
@@ -135,7 +137,8 @@ class SteeredModel(EpidemicModel):
         own = pd.DataFrame(
             {name: values[:days] for name, values in self.datacollector.model_vars.items()}
         )
-        null, dalys = self.null[:days], counted_dalys(self.config.economics)
+        null = self.null[:days]
+        dalys = counted_dalys(self.config.economics)
         averted = np.cumsum(null[dalys].to_numpy() - own[dalys].to_numpy(float))
         changes = self._change_costs[:days]
         cost = np.cumsum(own["cost"].to_numpy(float) + changes - null["cost"].to_numpy())
@@ -196,7 +199,8 @@ class SteeredModel(EpidemicModel):
         self._null_outcomes: dict[str, np.ndarray] = (
             by_district.outcomes(null) if is_by_district else {}
         )
-        self.null, self._null_seed = null.datacollector.get_model_vars_dataframe(), self.seed
+        self.null = null.datacollector.get_model_vars_dataframe()
+        self._null_seed = self.seed
 
     def _decide(self, who: str) -> dict[str, float]:
         """Put in force what `who` wants today. Returns the cost of each change."""
@@ -205,8 +209,10 @@ class SteeredModel(EpidemicModel):
         if weekday == 0:
             # Taken even while you decide: a rule may be put in charge part-way through the week.
             decisions.week = week
-            self._observation, self._answers_this_week = decisions.observe(), {}
-        wanted, highest = by_lever(self._answer_of(who)), maxima(self, self.sd_max)
+            self._observation = decisions.observe()
+            self._answers_this_week = {}
+        wanted = by_lever(self._answer_of(who))
+        highest = maxima(self, self.sd_max)
         # A least stay of one week binds no weekly rule, so it must not bind you from day to day.
         decisions.week = week if self.config.episode.least_stay_weeks > 1 else self.day
         limits = {key: highest.get(split_key(key)[0], 1) for key in wanted}
@@ -221,7 +227,8 @@ class SteeredModel(EpidemicModel):
         if who not in self._rules:
             self._rules[who] = self.steering.deciders[who](self)
         if who not in self._answers_this_week:
-            rule, seen = self._rules[who], self._observation
+            rule = self._rules[who]
+            seen = self._observation
             own_observation = getattr(rule, "own_observation", None)
             seen.own = read_own(own_observation, self) if own_observation else ()
             self._answers_this_week[who] = rule(seen)

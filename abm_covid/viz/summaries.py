@@ -13,7 +13,8 @@ from abm_covid.viz.steering import YOU, SteeredModel
 
 def headlines(model: SteeredModel) -> str:
     """Where the run stands, and what the measures have gained and cost so far."""
-    table, currency = model.table(districts=False), model.config.economics.currency
+    table = model.table(districts=False)
+    currency = model.config.economics.currency
     averted, cost, benefit = _totals(table)
     tiles = [
         ("day", "Day", f"{len(table)}", _stage(model)),
@@ -110,7 +111,8 @@ def _infection_tiles(model: SteeredModel, table: pd.DataFrame) -> list[tuple[str
 
 def _care_tiles(model: SteeredModel, table: pd.DataFrame) -> list[tuple[str, str, str, str]]:
     # Not beside the other run's: admissions say little of need once the beds are full.
-    admitted, turned_away = table["admissions"].sum(), table["turned_away"].sum()
+    admitted = table["admissions"].sum()
+    turned_away = table["turned_away"].sum()
     return [
         ("admissions", "Admissions", f"{admitted:,.0f}", f"{turned_away:,.0f} turned away"),
         ("beds", "Beds in use", f"{model.hospital:,}", f"{model.icu:,} of them in ICU"),

@@ -167,7 +167,8 @@ def _trails(model: EpidemicModel, plan: TownPlan, days_ago: int) -> str:
     new = log[log["day"] < model.day - days_ago + 1][:_MOST_TRAILS]
     local = new[new["infector"].notna()]
     infectors = local["infector"].to_numpy(int)
-    starts, ends = plan.away[infectors], plan.home[local["person"].to_numpy()]
+    starts = plan.away[infectors]
+    ends = plan.home[local["person"].to_numpy()]
     met_away = local["context"].isin(_DAYTIME_PLACES).to_numpy() & ~np.isnan(starts[:, 0])
     starts = np.where(met_away[:, None], starts, plan.home[infectors])
     bends = (starts + ends) / 2 + (ends - starts)[:, ::-1] * [0.18, -0.18]

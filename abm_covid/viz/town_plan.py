@@ -111,7 +111,8 @@ class TownPlan:
 
     def _build(self, site: _Site, left: float, top: float, width: float) -> float:
         """Fill a plot street by street, and return the height used."""
-        y, inner = top + 1.55 * self.text_height, width - 2 * self._margin
+        y = top + 1.55 * self.text_height
+        inner = width - 2 * self._margin
         for street in _even_streets(site, inner):
             y += max(box.height for box, _ in street)
             last = street[-1][0]

@@ -69,7 +69,8 @@ def advise(
     memory = _memory(adviser, counts)
     rows = counts.assign(**{name: memory[name] for name in memory if name not in counts})
     seen = [_observation(adviser, row) for row in rows.to_dict("records")]
-    policy, latest = adviser.policy, seen[-1]
+    policy = adviser.policy
+    latest = seen[-1]
     latest.districts = districts
     begin(policy, 0, population)
     if adviser.rule and seen[0].week:  # a ladder has had weeks in which to climb
@@ -112,7 +113,8 @@ def _follows_a_month(adviser: Adviser) -> bool:
 
 def _memory(adviser: Adviser, counts: pd.DataFrame) -> dict[str, Any]:
     """The `memory_columns`, from earlier rows. Weeks before the first are taken to be like it."""
-    cases, weeks = counts["symptomatic"] + counts["asymptomatic"], counts["week"]
+    cases = counts["symptomatic"] + counts["asymptomatic"]
+    weeks = counts["week"]
 
     def month(column: pd.Series, before: Any) -> pd.Series:
         return sum(column.shift(back, fill_value=before) for back in range(MONTH_WEEKS))
@@ -137,7 +139,8 @@ def _observation(adviser: Adviser, row: Mapping[Any, Any]) -> Observation:
 
 def from_week_zero(counts: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """Number the weeks as the policy does, and say how the user's were understood."""
-    week, level = counts["week"].iloc[0], counts.filter(regex="^(?!month_).*level$").iloc[0].max()
+    week = counts["week"].iloc[0]
+    level = counts.filter(regex="^(?!month_).*level$").iloc[0].max()
     if week == 0:
         return counts, "Week 0 is the week before the first decision."
     if week == 1 and level == 0:

@@ -135,7 +135,8 @@ def outdone(answer: Answer, cell: Cell, name: str) -> list[str]:
         return []
     rows = in_cell(study.deciding["results"], cell)
     allowed = options(rows, study.scenario.episode.overflow_ceiling)
-    best, nhb = allowed["policy"].iloc[0], answer.by_sample()[cell.sd_max]
+    best = allowed["policy"].iloc[0]
+    nhb = answer.by_sample()[cell.sd_max]
     label = "the network" if name == "adaptive" else study.names[name].label
     if name not in set(allowed["policy"]):
         reason = f"{label} broke the ceiling on ICU overflow"
@@ -179,7 +180,8 @@ def _of_network(network: LearnedPolicy | AgentPolicy, name: str) -> Adviser:
                 f"The {network.algorithm} model knows its districts only by their order, and "
                 "cannot advise on them. `abm-covid train` makes a network that can."
             )
-    inputs, as_of = network.inputs, network.training.get("as_of")
+    inputs = network.inputs
+    as_of = network.training.get("as_of")
     return Adviser(
         name=name,
         policy=network,
@@ -254,7 +256,8 @@ def _of_study(result: Any, use: str, wtp: float | None, sd_max: float | None = N
     else:
         raise _cannot_ask(study, name)
     if isinstance(policy, Rule) and ".py:" not in name:
-        care_counts, identity = _care_counts(policy), rule_fingerprint(policy)
+        care_counts = _care_counts(policy)
+        identity = rule_fingerprint(policy)
     else:
         care_counts = CARE_COUNTS if study.scenario.care.enabled else ()
         identity = describe_functions(policy=policy)["policy_sha256"]

@@ -163,7 +163,8 @@ def advise(
     levels = user_plans.read_levels(level)
     user_plans.require_levers(levels, adviser.levers)
     day = options.read_date(as_of) if as_of else day_after_last(recipe.scenario)
-    known, trained = Known.read(recipe.scenario, day), adviser.scenario
+    known = Known.read(recipe.scenario, day)
+    trained = adviser.scenario
     counted, understood = observing.weeks_decided(adviser, recipe.scenario, known)
     week = counted if week is None else week
     differs = scenario or (trained and trained.detection != recipe.scenario.detection)
@@ -232,7 +233,8 @@ def _on_dates(
         districts, doubts = _by_district(adviser, recipe, known, levels)
         details["caveats"] += doubts
     start = starting_point(JobInputs(recipe, known.as_of, skips_tail=False))
-    fitted, details = start.recipe.scenario, details | start.details
+    fitted = start.recipe.scenario
+    details = details | start.details
     # --level stands for the measures in force, unless the policy's levels are on top of others.
     if levels and not (advice.is_on_top(adviser) and not is_declared(fitted)):
         details["in_force"] = InForce(_today(fitted, known.as_of, levels), [])._asdict()

@@ -64,7 +64,8 @@ def last_change_week(scenario: Scenario, today: date, week: int) -> int | None:
 
 def _observe(recipe: Recipe, own: OwnObservation | None, seeds: list[int]) -> Arrays:
     assert recipe.start is not None
-    model, rows = recipe.model(), []
+    model = recipe.model()
+    rows = []
     for seed in seeds:
         recipe.start(model, seed)
         seen = Decisions(model, own).observe()
@@ -80,7 +81,8 @@ def _observe(recipe: Recipe, own: OwnObservation | None, seeds: list[int]) -> Ar
 def _reported(modelled: Mapping[str, float], known: Known) -> dict[str, float]:
     """Those figures that the files give themselves."""
     days = pd.date_range(end=known.as_of - timedelta(1), periods=14)
-    cases, admissions = known.on("cases", days), known.on("admissions", days)
+    cases = known.on("cases", days)
+    admissions = known.on("admissions", days)
     with_symptoms = modelled["symptomatic"], modelled["asymptomatic"]
     share = with_symptoms[0] / sum(with_symptoms) if any(with_symptoms) else 1.0
     symptomatic = np.round(share * cases[7:].sum())

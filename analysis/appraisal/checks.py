@@ -71,14 +71,16 @@ def warnings_on(case: Case, base: Case) -> Iterator[str]:
     Args:
         base: The scenario as it is, against the same pathogen.
     """
-    scenario, name = case.scenario, case.option
+    scenario = case.scenario
+    name = case.option
     changed = list(case.recipe.scenario._changes_from(base.recipe.scenario))
     for key, need in unused_settings(scenario, changed).items():
         yield f"In {name}, {key} has no effect without {need}."
     yield from _on_prices(case, base, changed)
     for key in sorted(base.scenario.uncertainty.keys() - scenario.uncertainty.keys()):
         yield f"{name} fixes {key}, which is drawn in the scenario as it is. That is in its worth."
-    vaccination, before = scenario.vaccination, base.scenario.vaccination
+    vaccination = scenario.vaccination
+    before = base.scenario.vaccination
     if not vaccination.campaign.daily_doses:
         return
     if not before.campaign.daily_doses and (before.coverage or before.is_rolled_out):
@@ -95,7 +97,8 @@ def warnings_on(case: Case, base: Case) -> Iterator[str]:
 
 
 def _on_prices(case: Case, base: Case, changed: Sequence[str]) -> Iterator[str]:
-    scenario, name = case.scenario, case.option
+    scenario = case.scenario
+    name = case.option
     has_lump_sum = scenario.economics.fixed_cost > base.scenario.economics.fixed_cost
     for price, (thing, prefix, had_some) in _things(base).items():
         if not any(key.startswith(prefix) for key in changed):
@@ -124,7 +127,8 @@ def _on_prices(case: Case, base: Case, changed: Sequence[str]) -> Iterator[str]:
 
 def _things(base: Case) -> dict[str, tuple[str, str, Any]]:
     """By its price: each thing's name, how its settings begin, and whether `base` has any."""
-    had, vaccination = base.purchase, base.scenario.vaccination
+    had = base.purchase
+    vaccination = base.scenario.vaccination
     had_doses = vaccination.is_rolled_out or vaccination.coverage
     return {
         "vaccination.dose_cost": ("vaccination", "vaccination.", had_doses),

@@ -103,7 +103,8 @@ class Appraisal(Result):
         }
 
     def _figures(self) -> Figures:
-        verdict, currency = self._verdict, self.scenario.economics.currency
+        verdict = self._verdict
+        currency = self.scenario.economics.currency
         return {
             "net_benefit": lambda: figures.net_benefit(verdict.results, verdict.wtp),
             "acceptability": lambda: figures.acceptability(

@@ -113,7 +113,8 @@ class Verdict:
         row = self.best if self.buys else self.rows[1]
         subject = "It" if self.buys else f"The nearest, {row['option']},"
         if row["price"] < 0:
-            saved, worth = self.money(-row["price"]), self.money(abs(row["highest_price"]))
+            saved = self.money(-row["price"])
+            worth = self.money(abs(row["highest_price"]))
             side = "costs" if row["highest_price"] < 0 else "gains"
             return f"{subject} saves {saved}, and {side} what is worth {worth}."
         if row["highest_price"] <= 0:
@@ -148,7 +149,8 @@ class Verdict:
     @property
     def confidence(self) -> str:
         """How sure that is."""
-        best, second = self.best, self.rows[1]["option"]
+        best = self.best
+        second = self.rows[1]["option"]
         kind = "draws of what is uncertain" if self.has_draws else "sets of outbreaks"
         text = f"In {self.draws:,} {kind}, {'it' if self.buys else 'buying nothing'} was best in "
         text += words.percent(best["probability_best"])

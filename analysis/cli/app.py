@@ -57,7 +57,8 @@ class _LazyCommands(Mapping[str, Any]):
     """The commands by name. Each is imported when it is looked up."""
 
     def __getitem__(self, name: str) -> Any:
-        single, out = typer.Typer(**_LOOK), USUAL_OUT.get(name)
+        single = typer.Typer(**_LOOK)
+        out = USUAL_OUT.get(name)
         add_command(single, command_function(name), {"out": Path(out)} if out else {})
         return typer.main.get_command(single)
 

@@ -43,10 +43,8 @@ def add_command(app: typer.Typer, function: Callable, defaults: Mapping[str, Any
 
 
 def _for_typer(parameter: Parameter, default: Any) -> Parameter:
-    option, default = (
-        option_of(parameter),
-        None if isinstance(default, options.Unstated) else default,
-    )
+    option = option_of(parameter)
+    default = None if isinstance(default, options.Unstated) else default
     kind: Any = list[option.kind] if option.many else option.kind  # type: ignore[name-defined]
     if parameter.kind is Parameter.KEYWORD_ONLY:
         declared = typer.Option(flag_of(parameter), metavar=option.metavar, help=option.help)

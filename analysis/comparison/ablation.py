@@ -63,7 +63,8 @@ class Ablation:
         played = self.play(lacking, self.outbreaks, label="Leaving out levers") if lacking else {}
 
         def row(name: str, lever: str) -> dict[str, object]:
-            lost, overflows = np.zeros(len(seeds)), whole[name].get("icu_overflow")
+            lost = np.zeros(len(seeds))
+            overflows = whole[name].get("icu_overflow")
             if without := played.get(f"{lever} {name} {cell.name}"):
                 lost = tables.losses(without, cell.wtp) - whole[name]["loss"].to_numpy()
                 overflows = without.icu_overflow

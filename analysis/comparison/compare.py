@@ -72,7 +72,8 @@ class Contest:
 
     def warn_if_long(self, workers: Workers, trains: bool) -> None:
         """Say if the comparison will take long, with a network to train first if it `trains`."""
-        problem, budget = self.problem, self.problem.budget
+        problem = self.problem
+        budget = self.problem.budget
         networks = trains + ("uniform" in self.baselines)
         rules = sum(name in (*SEARCHES, DISTILLED) for name in self.baselines)
         drawn = budget.draws * budget.runs_per_draw if self.draws else 0
@@ -174,7 +175,8 @@ def _tables_of(
     seeds: list[int],
 ) -> Iterator[Part]:
     """The rows of `worlds.TABLES`."""
-    scenario, draws = contest.problem.scenario, contest.draws
+    scenario = contest.problem.scenario
+    draws = contest.draws
     groups = Groups(scenario)
     people_are_drawn = any(key.startswith("population.") for key in scenario.uncertainty)
     for world, by_cell_and_name in played.items():
@@ -278,7 +280,8 @@ def _contributions(
     ceiling = contest.problem.scenario.episode.overflow_ceiling
     untuned = {name for name in contest.baselines if not COMPETITORS[name].tuned} - {CARRY_ON}
     for cell, results in by_cell(ranking):
-        named, own = lineups[cell], described[cell]
+        named = lineups[cell]
+        own = described[cell]
         wanted = [next(iter(named)), "ladder", options(results, ceiling)["policy"].iloc[0]]
         measured: dict[str, pd.DataFrame] = {}
         while True:
@@ -305,7 +308,8 @@ def _nearest_rules(
     rules = {cell.name: rule for cell, (rule, _) in fits.items()}
     tried = play(rules, [World(seeds)], label="Trying simple rules")
     for cell, (rule, level_error) in fits.items():
-        contender, null = next(iter(played[cell].values())), played[cell][REFERENCE]
+        contender = next(iter(played[cell].values()))
+        null = played[cell][REFERENCE]
         nhb = tables.nhb_by_run(tried[cell.name], null, cell.wtp)
         lost = tables.nhb_by_run(contender, null, cell.wtp)[: len(seeds)] - nhb
         clauses = simple_rule.clauses(rule)

@@ -85,7 +85,8 @@ def names_of(
         settings: The manifest's, which have the user's policies.
         undeclared: It starts from a date without knowing the measures, so zero keeps those.
     """
-    plans, tested = settings.get("plans", {}), settings.get("policy") or {}
+    plans = settings.get("plans", {})
+    tested = settings.get("policy") or {}
     found = {}
     for name in policies:
         if name == "adaptive":

@@ -43,7 +43,8 @@ class Groups:
 
     def losses(self, borne: np.ndarray, by_place: bool = True) -> pd.DataFrame:
         """The rows of groups.csv, from `margins` of the DALYs and of the cost, or only the ages."""
-        frames, columns = [], {"people": self._people, "dalys": borne[0], "cost": borne[1]}
+        frames = []
+        columns = {"people": self._people, "dalys": borne[0], "cost": borne[1]}
         for by in self._ways if by_place else ["age"]:
             names, group_of = self._ways[by]
             part = slice(len(AGES)) if by == "age" else slice(len(AGES), None)
@@ -69,7 +70,8 @@ def fifths(values: np.ndarray, people: np.ndarray) -> np.ndarray:
 
     Areas with the same value stay together, so the fifths may be unequal.
     """
-    known, found = np.isfinite(values), np.full(len(values), len(FIFTHS))
+    known = np.isfinite(values)
+    found = np.full(len(values), len(FIFTHS))
     rank = np.unique(values[known], return_inverse=True)[1]
     counts = np.bincount(rank, people[known])
     middles = (np.cumsum(counts) - counts / 2) / max(counts.sum(), 1)

@@ -85,7 +85,9 @@ def play_policies(
         tail: Run the tail in any case, and keep the losses by cause and by group.
         from_day_0: Keep each run's `totals`, in place of its levers and care by week.
     """
-    charged, tasks, first = recipe.scenario.episode.charge_tail, {}, 0
+    charged = recipe.scenario.episode.charge_tail
+    tasks = {}
+    first = 0
     for seeds, change in worlds:
         # One task plays every policy where they share a changed model, or a replayed past.
         sets = [policies] if change or recipe.start else [{k: policies[k]} for k in policies]
@@ -187,7 +189,8 @@ def _outcome(outcome: Outcome, policy: PolicyLike, scenario: Scenario) -> dict[s
 
 def _details(episode: Episode) -> dict[str, np.ndarray | float]:
     """An episode's levers and care by week. A charged tail's amounts are in the last week."""
-    model, scenario = episode.model, episode.model.config
+    model = episode.model
+    scenario = episode.model.config
     levers = [name for name in model.levers if name in episode.levels[0]]
     several = levers != ["distancing"]
     people_react = scenario.behaviour.reaction is not None
@@ -195,8 +198,10 @@ def _details(episode: Episode) -> dict[str, np.ndarray | float]:
     may_charge = components.has_users_classes or components.state.has_prices
     if not (several or scenario.care.enabled or people_react or may_charge):
         return {}
-    weeks, charged = scenario.episode.weeks, scenario.episode.charge_tail
-    starts, every_day = np.arange(weeks), model.daily
+    weeks = scenario.episode.weeks
+    charged = scenario.episode.charge_tail
+    starts = np.arange(weeks)
+    every_day = model.daily
     if scenario.care.enabled:
         every_day = every_day.assign(**daily_need(model))
     daily = every_day[episode.first_day :]
@@ -237,7 +242,8 @@ def _as_runs(parts: Sequence[Arrays], charge_tail: bool) -> Runs:
             width = min(part[key].shape[-1] for part in parts)
             parts = [part | {key: part[key][..., :width]} for part in parts]
         (joined[group] if name else joined)[name or key] = np.concatenate([p[key] for p in parts])
-    weeks, tail = Week(*np.moveaxis(joined["weeks"], -1, 0)), Week(*joined["tail"].T)
+    weeks = Week(*np.moveaxis(joined["weeks"], -1, 0))
+    tail = Week(*joined["tail"].T)
     if charge_tail:
         weeks.dalys[:, -1] += tail.dalys  # type: ignore[index]
         weeks.cost[:, -1] += tail.cost  # type: ignore[index]

@@ -160,7 +160,9 @@ def _read(path: Path, layout: Layout, cells: Sequence[Cell]) -> pd.DataFrame:
 def _missing_rows(
     name: str, tables: Mapping[str, pd.DataFrame], cells: Sequence[Cell], sizes: Sizes
 ) -> str | None:
-    table, layout, keys = tables[name], TABLES[name], list(Cell._fields)
+    table = tables[name]
+    layout = TABLES[name]
+    keys = list(Cell._fields)
     size = layout.rows(sizes) if layout.rows else None
     wanted: dict[Any, Any] = dict.fromkeys(cells, size)
     if name == "training":

@@ -18,7 +18,8 @@ def fit_rule(decisions: pd.DataFrame) -> tuple[Table, float]:
 
     It imitates the policy, and unlike the brief's rule is neither tuned nor made of orders.
     """
-    weeks, active = decisions["week"].to_numpy(), decisions["active"].to_numpy()
+    weeks = decisions["week"].to_numpy()
+    active = decisions["active"].to_numpy()
     levels = decisions["next_level"].to_numpy()
     highest = math.floor(levels.max() * 100 + 1e-6) / 100  # rounding must not pass the maximum
 

@@ -112,7 +112,8 @@ class StoredStudy:
             stored = [name for name in worlds.TABLES if name in self.tables]
             tables = {name: worlds.rows_in(self.tables[name], world) for name in stored}
             tables = {name: rows for name, rows in tables.items() if len(rows)}
-            tables["samples"], tables["results"] = tables["runs"], self.tables["results"]
+            tables["samples"] = tables["runs"]
+            tables["results"] = self.tables["results"]
             if world == DRAWS:
                 tables["samples"] = cost_effectiveness.by_draw(tables["runs"])
                 tuned = self.tables["results"].filter([*KEYS, "threshold_cases", "lever"])

@@ -31,7 +31,8 @@ _FACTORS = {
 
 def stress_worlds(recipe: Recipe, seeds: list[int]) -> dict[str, World]:
     """Each world by the words that describe it. All have the same seeds."""
-    scenario, as_of = recipe.scenario, getattr(recipe.start, "as_of", None)
+    scenario = recipe.scenario
+    as_of = getattr(recipe.start, "as_of", None)
     changes = {name: partial(_scaled, factors) for name, factors in _FACTORS.items()}
     settings: dict[str, dict[str, Any]] = {
         "the disease is twice as severe": {"disease.severity": 2 * scenario.disease.severity},

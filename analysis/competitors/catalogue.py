@@ -17,7 +17,9 @@ from rl.policies.ladders import brake, levers_of, report9
 from rl.policies.rules import Fixed, NoMeasures, Random
 from rl.problem import Cell, DecisionProblem
 
-CARRY_ON, REFERENCE, DISTILLED = "carry_on", "zero", "distilled"
+CARRY_ON = "carry_on"
+REFERENCE = "zero"
+DISTILLED = "distilled"
 CONTENDERS = ("adaptive", "custom")  # the policy under test: a network, or the user's own
 
 

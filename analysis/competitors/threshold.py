@@ -37,7 +37,8 @@ def tune_thresholds(
     played = play({repr(rule): rule for rule in rules}, seeds, label="Tuning the threshold rule")
 
     def benefit(rule: Threshold, wtp: float) -> tuple[float, float]:
-        runs, ceiling = played[repr(rule)], problem.scenario.episode.overflow_ceiling
+        runs = played[repr(rule)]
+        ceiling = problem.scenario.episode.overflow_ceiling
         room = 0.0
         if ceiling is not None and runs.icu_overflow is not None:
             room = min(ceiling - runs.icu_overflow.mean(), 0)

@@ -79,7 +79,8 @@ class Tuner:
     @cached_property
     def distilled(self) -> dict[Cell, Rule]:
         """Each cell's rule of orders, distilled from the contender and from the tuned rules."""
-        problem, tasks = self._uniformly, {}
+        problem = self._uniformly
+        tasks = {}
         threads = threads_for(problem, self.workers)
         for cell in problem.cells:
             sources = [self.contenders[cell], *self.rules[cell].values()]

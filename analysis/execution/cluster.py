@@ -52,7 +52,8 @@ class ClusterPool:
         self._executor = self._client.get_executor(pure=False)
         self._versions = package_versions()
         self._sent: set[tuple[str, str]] = set()
-        self._count, self._counted_at = -1, -float("inf")
+        self._count = -1
+        self._counted_at = -float("inf")
         self._topic = f"abm-covid-{uuid.uuid4().hex}"
         self._reports: queue.SimpleQueue = queue.SimpleQueue()
         self._client.subscribe_topic(self._topic, lambda event: self._reports.put(event[1]))
@@ -70,7 +71,8 @@ class ClusterPool:
                 log.info("Waiting for workers to join %s.", self._address)
             if self._count <= 0 and any(count > 1 for count in threads.values()):
                 log.info("Each worker process runs one task at a time: use --nthreads 1.")
-            self._count, self._counted_at = len(threads), time.monotonic()
+            self._count = len(threads)
+            self._counted_at = time.monotonic()
         return max(1, self._count)
 
     def submit(self, task: PackedTask) -> Future:
@@ -108,7 +110,8 @@ class ClusterPool:
     def close(self) -> None:
         """Withdraw this command's tasks, and leave the cluster running."""
         chatter = logging.getLogger("distributed.client")
-        was_disabled, chatter.disabled = chatter.disabled, True  # it is verbose on a lost scheduler
+        was_disabled = chatter.disabled
+        chatter.disabled = True  # it is verbose on a lost scheduler
         try:
             self._client.close()
         finally:
@@ -145,7 +148,8 @@ class ClusterPool:
 def _run(task: PackedTask, versions: dict[str, str], topic: str) -> TaskResult | MissingInputs:
     worker = distributed.get_worker()
     _check_versions(versions, worker.address)
-    moves, missing = {}, {}
+    moves = {}
+    missing = {}
     for name, digest in task.inputs.items():
         if copies := list((_inbox(worker) / digest).glob("*")):
             moves[Path(name)] = copies[0]
@@ -165,7 +169,8 @@ def _check_versions(wanted: dict[str, str], address: str) -> None:
         return version.rpartition(".")[0] if package == "python" else version
 
     for package in wanted:
-        here, there = release(package, package_versions()), release(package, wanted)
+        here = release(package, package_versions())
+        there = release(package, wanted)
         if here != there:
             raise InputError(
                 f"--scheduler: {package} is {here} on the worker at {address} and {there} on "

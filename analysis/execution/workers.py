@@ -102,7 +102,8 @@ class Workers:
 
     def close(self) -> None:
         """End the local workers, or leave the cluster."""
-        pool, self._pool = self._pool, None
+        pool = self._pool
+        self._pool = None
         if pool is not None:
             pool.close()
 
@@ -119,12 +120,14 @@ class Workers:
         if population_size <= self._largest_population:
             return
         self._largest_population = population_size
-        each, free = machine.worker_bytes(population_size), limits.free_memory()
+        each = machine.worker_bytes(population_size)
+        free = limits.free_memory()
         if self._pool is not None:
             free += self._jobs * machine.WORKER_BYTES  # running workers hold this much already
         if self._jobs > max(1, free // each):
             self.close()
-            wanted, self._jobs = self._jobs, max(1, free // each)
+            wanted = self._jobs
+            self._jobs = max(1, free // each)
             log.info(
                 "Using %d of %d workers: each needs about %.1f GB, and %.1f GB is free.",
                 *(self._jobs, wanted, each / 1e9, free / 1e9),
@@ -143,7 +146,8 @@ class Workers:
     def _run_in_pool(
         self, function: Task, tasks: Mapping[str, tuple], progress: Progress, finish: Finish
     ) -> None:
-        pool, waiting = self._started(), deque(tasks)
+        pool = self._started()
+        waiting = deque(tasks)
         running: dict[Future, str] = {}
         try:
             with transport.user_code_by_value(function):

@@ -26,7 +26,8 @@ _MOST_PARAMETERS = 6
 @styled
 def benefit_heat_map(results: pd.DataFrame, currency: str = "$") -> Figure:
     """Net benefit over maximum level and WTP, and the lead over the tuned rule."""
-    policy, looks = contender_rows(results)[0], style.looks(results["policy"])
+    policy = contender_rows(results)[0]
+    looks = style.looks(results["policy"])
     rule = next(name for name in ("ladder", "threshold", "zero") if name in looks)
     nhb: Any = results.pivot_table("nhb", "wtp", ["policy", "sd_max"])
     height = min(1.9 + 0.6 * len(nhb), 6)
@@ -99,7 +100,8 @@ def frontier(cost_effectiveness: pd.DataFrame, currency: str = "$") -> Figure:
 @styled
 def phase_diagram(runs: pd.DataFrame, currency: str = "$") -> Figure:
     """Single runs by health gained and cost, over lines of equal net benefit."""
-    (policy, own), looks = contender_rows(runs), style.looks(runs["policy"])
+    (policy, own) = contender_rows(runs)
+    looks = style.looks(runs["policy"])
     own = own.groupby(["sd_max", "wtp"]).head(_MOST_POINTS)
     wtps = sorted(own["wtp"].unique())
     count = len(wtps)
@@ -159,7 +161,9 @@ def value_of_information(values: pd.DataFrame, currency: str = "$") -> Figure:
     label = f"Value of perfect information ({currency})"
     figure, panels = cell_panels(values, currency, _judged_at(currency), label, sharex=False)
     for axes, cell, rows in panels:
-        wtp, high, low = rows["at_wtp"], rows["evpi"], rows["evpi_held_out"]
+        wtp = rows["at_wtp"]
+        high = rows["evpi"]
+        low = rows["evpi_held_out"]
         axes.plot(wtp, high, color=INK, label="from the draws' means (errs high)")
         axes.plot(wtp, low, color=INK, lw=1, ls="--", label="on held-out runs (errs low)")
         style.band(axes, wtp, low, high, INK, alpha=0.08)
@@ -193,7 +197,8 @@ def dalys_by_age(causes: pd.DataFrame, currency: str = "$") -> Figure:
     ages = causes["ages"].unique()
     for axes, _, rows in panels:
         for name, shift, alpha in (("zero", -0.2, 0.45), (policy, 0.2, 1)):
-            base, places = np.zeros(len(ages)), np.arange(len(ages)) + shift
+            base = np.zeros(len(ages))
+            places = np.arange(len(ages)) + shift
             by_cause = rows[rows["policy"] == name].groupby("cause", sort=False)
             for (cause, own), colour in zip(by_cause, itertools.cycle(style.PALETTE)):
                 label = CAUSES.get(str(cause), cause) if name == policy else None

@@ -14,7 +14,8 @@ from analysis.figures import style
 from analysis.figures.style import styled
 
 _PER = 100_000
-_MOST_BARS, _MAPS = 12, 4
+_MOST_BARS = 12
+_MAPS = 4
 _KEY_LETTERS = 110  # in a line
 
 
@@ -101,7 +102,8 @@ def district_map(districts: pd.DataFrame) -> Figure:
 
 def _number_dots(axes: Axes, districts: pd.DataFrame) -> str:
     """Number the largest districts, from north to south, and return the key to the numbers."""
-    largest, entries = districts.nlargest(_MOST_BARS, "people"), []
+    largest = districts.nlargest(_MOST_BARS, "people")
+    entries = []
     look: dict = {"size": 6.5, "path_effects": [withStroke(linewidth=1.5, foreground="white")]}
     for number, row in enumerate(largest.sort_values("y", ascending=False).to_dict("records"), 1):
         axes.text(row["x"], row["y"], str(number), ha="center", va="center_baseline", **look)

@@ -19,7 +19,9 @@ def convergence(training: pd.DataFrame, currency: str = "$") -> Figure:
     figure, panels = cell_panels(training, currency, "Training episodes", NET_BENEFIT, sharey=False)
     colour = style.BLUE
     for axes, _, rows in panels:
-        episodes, mean, sd = rows["episodes"], rows["nhb"], rows["nhb_sd"]
+        episodes = rows["episodes"]
+        mean = rows["nhb"]
+        sd = rows["nhb_sd"]
         axes.plot(episodes, mean, color=colour, marker=".", markersize=3, label="mean")
         style.band(axes, episodes, mean - sd, mean + sd, colour, label="one standard deviation")
     axes.set_xlim(left=0)
@@ -33,7 +35,8 @@ def policy_map(decisions: pd.DataFrame, currency: str = "$") -> Figure:
     figure, panels = cell_panels(decisions, currency, WEEK, "Active cases before the decision")
     above_most = max(decisions["active"].max() + 1, 2)
     edges = [0, *np.unique(np.geomspace(1, above_most, _ACTIVE_BANDS).round())]
-    weeks, bands = range(decisions["week"].max() + 1), range(len(edges) - 1)
+    weeks = range(decisions["week"].max() + 1)
+    bands = range(len(edges) - 1)
     highest = max(decisions["sd_max"].max(), decisions["next_level"].max(), 0.1)
     for axes, _, rows in panels:
         banded = rows.assign(band=np.digitize(rows["active"], edges) - 1)

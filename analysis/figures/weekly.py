@@ -28,7 +28,9 @@ def weekly_levels(weekly: pd.DataFrame, currency: str = "$") -> Figure:
     colour = style.looks(weekly["policy"])[policy].colour
     thin: Any = {"color": INK, "linewidth": 0.7}
     for axes, _, rows in panels:
-        week, low, high = rows["week"], rows["level_q1"], rows["level_q3"]
+        week = rows["week"]
+        low = rows["level_q1"]
+        high = rows["level_q3"]
         axes.plot(week, rows["level"], color=colour, marker=".", zorder=3, label=f"mean, {policy}")
         box: Any = {"facecolor": to_rgba(colour, 0.25), "edgecolor": INK, "linewidth": 0.5}
         axes.bar(week, high - low, 0.7, low, label="middle half of runs", **box)
@@ -47,7 +49,8 @@ def weekly_levels(weekly: pd.DataFrame, currency: str = "$") -> Figure:
 def cumulative_benefit(weekly: pd.DataFrame, currency: str = "$") -> Figure:
     """Each policy's net health benefit so far: the mean, and the middle 95% of runs."""
     figure, panels = cell_panels(weekly, currency, WEEK, "Cumulative net health benefit (DALYs)")
-    lines, contender = style.policy_lines(weekly["policy"]), contender_rows(weekly)[0]
+    lines = style.policy_lines(weekly["policy"])
+    contender = contender_rows(weekly)[0]
     for axes, _, rows in panels:
         for policy, own in by_policy(rows):
             draw = _banded_line if len(lines) <= 5 or policy == contender else _line
@@ -61,7 +64,8 @@ def epidemic_curves(weekly: pd.DataFrame, currency: str = "$") -> Figure:
     """Mean new infections each week, with the middle 95% of runs for the contender and zero."""
     figure, panels = cell_panels(weekly, currency, WEEK, "New infections a week (log scale)")
     highest = max(weekly["infections_high"].max(), weekly["infections"].max(), 1)
-    lines, contender = style.policy_lines(weekly["policy"]), contender_rows(weekly)[0]
+    lines = style.policy_lines(weekly["policy"])
+    contender = contender_rows(weekly)[0]
     for axes, _, rows in panels:
         for policy, own in by_policy(rows):
             draw = _banded_line if policy in (contender, "zero") else _line
@@ -77,7 +81,8 @@ def epidemic_curves(weekly: pd.DataFrame, currency: str = "$") -> Figure:
 @styled
 def health_loss(weekly: pd.DataFrame, currency: str = "$") -> Figure:
     """DALYs lost each week with and without distancing. The gap between them is the health gain."""
-    policy, lines = contender_rows(weekly)[0], style.policy_lines(weekly["policy"])
+    policy = contender_rows(weekly)[0]
+    lines = style.policy_lines(weekly["policy"])
     figure, panels = cell_panels(weekly, currency, WEEK, "Health lost in the week (DALYs)")
     for axes, _, rows in panels:
         own, null = (rows[rows["policy"] == name] for name in (policy, "zero"))
@@ -96,7 +101,8 @@ def cost_and_health(weekly: pd.DataFrame, currency: str = "$") -> Figure:
         "cumulative_cost": f"Cumulative cost ({currency})",
         "cumulative_dalys_averted": "Cumulative DALYs averted",
     }
-    columns, wtps = weekly["sd_max"].nunique(), sorted(weekly["wtp"].unique())
+    columns = weekly["sd_max"].nunique()
+    wtps = sorted(weekly["wtp"].unique())
     markers = dict(zip(wtps, itertools.cycle(_WTP_MARKERS))) if len(wtps) > 1 else {}
     figure, grid = cells.wrapped_panels(
         2 * columns, max(columns, 2), sharex=True, sharey=columns > 1 and "row"
@@ -134,7 +140,8 @@ def cost_and_health(weekly: pd.DataFrame, currency: str = "$") -> Figure:
 @styled
 def lever_levels(weekly: pd.DataFrame, currency: str = "$") -> Figure:
     """Each lever's mean level by week, under the policies that choose among the levers."""
-    levers, lines = lever_names(weekly), style.policy_lines(weekly["policy"])
+    levers = lever_names(weekly)
+    lines = style.policy_lines(weekly["policy"])
     figure, rows = cells.cell_rows(weekly, currency, list(map(style.label, levers)), sharey=True)
     for grid, table in rows:
         for policy, own in by_policy(table):
@@ -161,7 +168,8 @@ def hospital_load(
         titles = {"admissions_needed": "Admissions needed a week", "hospital_needed": "Beds needed"}
         titles["icu_needed"] = "ICU beds needed"
     figure, rows = cells.cell_rows(weekly, currency, list(titles.values()))
-    lines, contender = style.policy_lines(weekly["policy"]), contender_rows(weekly)[0]
+    lines = style.policy_lines(weekly["policy"])
+    contender = contender_rows(weekly)[0]
     for grid, table in rows:
         for axes, column in zip(grid, titles, strict=True):
             for policy, own in by_policy(table):

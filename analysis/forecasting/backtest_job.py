@@ -36,7 +36,7 @@ from analysis.observed.series import reported
 
 log = logging.getLogger(__name__)
 
-_DATES = 8  # without snapshots
+_DATES = 8  # assumed: to forecast from, without snapshots
 _WARNINGS_LOGGED = 5
 Places = Annotated[Any, options.Option("A table of each location and its population.", "FILE")]
 Dates = Annotated[

@@ -42,7 +42,8 @@ def fan_charts(forecast: pd.DataFrame, observed: pd.DataFrame, rt: pd.DataFrame)
     last.axhline(1, color=style.GREY, linewidth=0.8)
     _finish(last, "Rt, with 50% and 90% intervals")
     spans = [axes.get_xlim() for axes in panels.flat[:-1]]  # any of them may be the one with counts
-    left, right = min(start for start, _ in spans), max(end for _, end in spans)
+    left = min(start for start, _ in spans)
+    right = max(end for _, end in spans)
     for axes in panels.flat:
         axes.axvline(as_of, color=style.GREY, linestyle=":", linewidth=1.2)
         axes.set_xlim(left, right)

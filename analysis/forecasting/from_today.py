@@ -95,7 +95,8 @@ def starting_point(inputs: JobInputs, deciding: bool = True) -> StartingPoint:
         return StartingPoint(given, {}, {}, {})
     given = checked(given, day)
     ensemble = fit_ensemble(given, day)
-    recipe, account = replace(ensemble.recipe, start=ensemble.start), ensemble.account()
+    recipe = replace(ensemble.recipe, start=ensemble.start)
+    account = ensemble.account()
     last_changes = {entry.key: entry.date for entry in past_of(given.scenario)}
     for name, last in last_changes.items() if deciding else ():
         if last > day and not given.scenario.levers.is_held(name):

@@ -9,9 +9,11 @@ from analysis.execution import Recipe, machine
 log = logging.getLogger(__name__)
 
 # A year's outbreak that infects about half, on the machine of docs/performance.md.
-_SECONDS_PER_RUN, _SECONDS_PER_AGENT = 0.005, 1.1e-6
+_SECONDS_PER_RUN = 0.005
+_SECONDS_PER_AGENT = 1.1e-6
 _SECONDS_PER_CASE = 5e-6  # with about three infections to a case
-_SECONDS_PER_FIT, _SECONDS_PER_MEMBER = 2.0, 0.04
+_SECONDS_PER_FIT = 2.0
+_SECONDS_PER_MEMBER = 0.04
 _LONG_SECONDS = 600
 _LARGE_SHARE_OF_MEMORY = 0.5
 _SLOW_FIT_AGENTS = 2_000_000  # fitting the past runs some hundred short outbreaks
@@ -35,7 +37,8 @@ def seconds_for_forecasts(forecasts: int, members: int) -> float:
 def warn_if_large(recipe: Recipe, fits: bool) -> None:
     """Call this before any model is built. `fits` says that the job starts from a date."""
     agents = recipe.agent_count
-    needed, free = machine.worker_bytes(agents), limits.free_memory()
+    needed = machine.worker_bytes(agents)
+    free = limits.free_memory()
     if needed > _LARGE_SHARE_OF_MEMORY * free and agents > 2 * DEFAULT_AGENTS:
         problem = f"need about {needed / 1e9:.1f} GB a worker, and {free / 1e9:.1f} GB is free"
     elif fits and agents > _SLOW_FIT_AGENTS:

@@ -44,7 +44,8 @@ def read_recipe(scenario: str | Path | Scenario, common: Common, in_force: Any =
         common: Of these, `set`, `person_class` and `plugin` count.
         in_force: The measures of --in-force, which replace the scenario's `levers.past`.
     """
-    changes, plugins = _with_in_force(common.get("set"), in_force), common.get("plugin")
+    changes = _with_in_force(common.get("set"), in_force)
+    plugins = common.get("plugin")
     loaded = read_scenario(scenario, changes)
     check_inputs(loaded)
     if isinstance(plugins, Mapping):

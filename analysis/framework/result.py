@@ -36,7 +36,8 @@ class Result:
     def __init__(
         self, manifest: Mapping[str, Any], files: Mapping[str, Any], folder: Path | None = None
     ) -> None:
-        self._manifest, self._folder = manifest, folder
+        self._manifest = manifest
+        self._folder = folder
         self._settings: dict[str, Any] = manifest["settings"]
         self._details: dict[str, Any] = manifest.get("details", {})
         self._files = {name: item for name, item in files.items() if not _is_table(name)}
@@ -95,7 +96,8 @@ class Result:
         return "\n\n".join(table.text() for table in self._in_order())
 
     def __repr__(self) -> str:
-        title, tables = self._show()[0].title, ", ".join(self.tables)
+        title = self._show()[0].title
+        tables = ", ".join(self.tables)
         return f"<{self._manifest['command']} result: {display.printable(title)}; tables: {tables}>"
 
     def _repr_html_(self) -> str:

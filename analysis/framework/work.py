@@ -71,7 +71,8 @@ def running(
         common: Of these, `jobs`, `scheduler`, `out` and `overwrite` count.
         extras: The optional packages in use, whose versions the manifest records.
     """
-    manifest, folder = new_manifest(command, recipe, settings, extras), None
+    manifest = new_manifest(command, recipe, settings, extras)
+    folder = None
     as_of = options.read_date(settings["as_of"]) if "as_of" in settings else None
     manifest["warnings"] = input_warnings(recipe.scenario, as_of) if recipe else []
     with ExitStack() as stack:

@@ -39,7 +39,8 @@ RECOUNTS = (*_WAYS.values(), *(f"tail_{name}" for name in _WAYS.values()))
 
 def parts(burden: np.ndarray, model: "EpidemicModel") -> np.ndarray:
     """DALYs by [..., period, part, age band], from `model.burden` over each period."""
-    scenario, by_way = model.config, {}
+    scenario = model.config
+    by_way = {}
     for years_lost, illness in zip(YEARS_LOST, ILLNESS, strict=True):
         changes: dict[str, str | None] = {"years_lost": years_lost, "illness": illness}
         if years_lost == "life_table":
@@ -105,7 +106,8 @@ def countings(burden: pd.DataFrame, results: pd.DataFrame, scenario: Scenario) -
     episode = scenario.episode
     has_papers = scenario.disease.is_covid or scenario.economics.illness == "paper"
     illnesses = [way for way in ILLNESS if has_papers or way != "paper"]
-    counted, frames = set(burden["counting"][burden["counted"]]), []
+    counted = set(burden["counting"][burden["counted"]])
+    frames = []
     later_cost = results["tail_cost"] - of_zero(results, results["tail_cost"])
     tails = (False, True) if episode.tail_weeks else (episode.charge_tail,)
     for illness, years_lost, tail in itertools.product(illnesses, YEARS_LOST, tails):

@@ -19,7 +19,8 @@ def of_world(
     Args:
         ranking: The results in the deciding world, which say what the ceiling allows.
     """
-    results, episode = tables["results"], scenario.episode
+    results = tables["results"]
+    episode = scenario.episode
     incremental = cost_effectiveness.cost_effectiveness(results)
     derived = {
         "cost_effectiveness": incremental.merge(_allowed(ranking, scenario)),

@@ -14,7 +14,8 @@ from analysis.health_economics.cells import KEYS, of_zero
 FIFTHS = ("lowest fifth", "second fifth", "middle fifth", "fourth fifth", "highest fifth")
 AVERSIONS = (0.0, 3.5, 10.95)  # none; as surveyed in Norway; and in England (Robson et al. 2017)
 # Assumed. The gap between the fifths is about that between England's most and least deprived.
-_HEALTHY_YEARS, _GAP_YEARS = 70.0, 12.0
+_HEALTHY_YEARS = 70.0
+_GAP_YEARS = 12.0
 _LEAST_YEARS = 1.0
 
 
@@ -24,10 +25,8 @@ def changes(groups: pd.DataFrame, policy: str, versus: str) -> pd.DataFrame:
     `cost` is in currency. `gain_days` and `cost_days` are in days of healthy life.
     """
     own, other = (groups[groups["policy"] == x].reset_index(drop=True) for x in (policy, versus))
-    gain, cost = (
-        (other["dalys"] - own["dalys"]) / own["people"],
-        (own["cost"] - other["cost"]) / own["people"],
-    )
+    gain = (other["dalys"] - own["dalys"]) / own["people"]
+    cost = (own["cost"] - other["cost"]) / own["people"]
     days = {"gain_days": DAYS_PER_YEAR * gain, "cost_days": DAYS_PER_YEAR * cost / own["wtp"]}
     return own[["by", "group", "people"]].assign(cost=cost, **days)
 
@@ -48,7 +47,8 @@ def weighted_benefits(groups: pd.DataFrame) -> pd.DataFrame:
     """
     rows = []
     for keys, own in groups.groupby([*KEYS, "by"], sort=False):
-        row, people = dict(zip([*KEYS, "by"], keys, strict=True)), own["people"].to_numpy()
+        row = dict(zip([*KEYS, "by"], keys, strict=True))
+        people = own["people"].to_numpy()
         lost = (own["dalys"] + own["cost"] / own["wtp"]).to_numpy() / people
         slopes = {"none": 0} if row["by"] in ("age", "district") else {FIFTHS[0]: 1, FIFTHS[-1]: -1}
         places = dict(zip(FIFTHS, np.linspace(-0.5, 0.5, len(FIFTHS)), strict=True))

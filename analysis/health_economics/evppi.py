@@ -36,7 +36,8 @@ def evppi(benefit: np.ndarray, parameters: np.ndarray, known: int) -> np.ndarray
 
 def _smoothed(columns: np.ndarray, parameters: np.ndarray, known: int) -> np.ndarray:
     """Fit each column by a constant or a natural cubic spline, chosen by BIC (Schwarz 1978)."""
-    x, count = parameters[:, known], len(parameters)
+    x = parameters[:, known]
+    count = len(parameters)
     # The others are independent of it, so their linear effects are noise that can be taken out.
     others = np.delete(parameters - parameters.mean(axis=0), known, axis=1)
     others = others[:, others.any(axis=0) & (count >= _DRAWS_PER_TERM * parameters.shape[1])]
@@ -46,16 +47,19 @@ def _smoothed(columns: np.ndarray, parameters: np.ndarray, known: int) -> np.nda
         knots = np.unique(np.quantile(x, np.linspace(0, 1, wanted)))
         if len(knots) > 1:
             bases.append(CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(x))
-    curves, residuals = [], []
+    curves = []
+    residuals = []
     for basis in bases:
         design = np.hstack([basis, others])
         weights = np.linalg.lstsq(design, columns)[0]
         curves.append(basis @ weights[: basis.shape[1]])
         residuals.append(((design @ weights - columns) ** 2).sum(axis=0))
-    terms, free = np.array([[basis.shape[1]] for basis in bases]), count - others.shape[1]
+    terms = np.array([[basis.shape[1]] for basis in bases])
+    free = count - others.shape[1]
     scores = residuals * count ** (terms / free)
     # Among many parameters some would fit by chance, so also require a Bonferroni-corrected F test.
-    added, left = terms[1:] - 1, free - terms[1:]
+    added = terms[1:] - 1
+    left = free - terms[1:]
     needed = 1 + special.fdtri(added, left, 1 - _SIGNIFICANCE / parameters.shape[1]) * added / left
     scores[1:][np.array(residuals)[1:] * needed >= residuals[0]] = np.inf
     return np.take_along_axis(np.array(curves), scores.argmin(axis=0)[None, None], axis=0)[0]

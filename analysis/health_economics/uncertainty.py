@@ -65,7 +65,8 @@ def held_out_evpi(benefit: np.ndarray) -> float:
 
 def spread(values: np.ndarray) -> dict[str, float]:
     """Split the variance of [draw, run] values by one-way analysis of variance."""
-    between, within = values.mean(axis=1).var(ddof=1), values.var(axis=1, ddof=1).mean()
+    between = values.mean(axis=1).var(ddof=1)
+    within = values.var(axis=1, ddof=1).mean()
     leftover = min(within / values.shape[1], between)
     return {
         "parameter_sd": np.sqrt(between - leftover),
@@ -81,7 +82,8 @@ def summary(draw_runs: pd.DataFrame) -> pd.DataFrame:
         nhb = net_health_benefit(drawn.dalys_averted, drawn.cost, drawn.cell.wtp)
         # Chosen in money, as on the curves: the two benefits round differently.
         nmb = net_monetary_benefit(drawn.dalys_averted, drawn.cost, drawn.cell.wtp)
-        best, shares = nhb[:, drawn.best(nmb)], drawn.shares(nmb)
+        best = nhb[:, drawn.best(nmb)]
+        shares = drawn.shares(nmb)
         for policy, own, share in zip(drawn.policies, nhb.swapaxes(0, 1), shares, strict=True):
             low, high = np.quantile(own.mean(axis=1), [0.025, 0.975])
             row = drawn.cell._asdict() | {"policy": policy, "probability_best": share}
@@ -92,7 +94,8 @@ def summary(draw_runs: pd.DataFrame) -> pd.DataFrame:
 
 def curves(draw_runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of the CEACs and of the EVPI in money, with a row for each cell and `at_wtp`."""
-    shares, values = [], []
+    shares = []
+    values = []
     for drawn in drawn_cells(draw_runs):
         for wtp in CURVE_POINTS * drawn.cell.wtp:
             nmb = net_monetary_benefit(drawn.dalys_averted, drawn.cost, wtp)

@@ -32,7 +32,8 @@ def figure_of(tables: Mapping[str, pd.DataFrame]) -> dict[str, Callable[[], Figu
 def draw(days: pd.DataFrame) -> Figure:
     """A row for each series. Beside a long one is a close-up of its last twelve weeks."""
     days = days.assign(date=pd.to_datetime(days["date"]))
-    targets, last = days["target"].unique(), days["date"].max()
+    targets = days["target"].unique()
+    last = days["date"].max()
     starts = [days["date"].min()]
     if (last - starts[0]).days > 2 * _CLOSE_UP_DAYS:
         starts.append(last - pd.Timedelta(days=_CLOSE_UP_DAYS - 1))
@@ -50,7 +51,8 @@ def draw(days: pd.DataFrame) -> Figure:
 def _panel(axes: Axes, days: pd.DataFrame) -> None:
     # Two points a day, so that a lone known day or a gap of one shows at its full width.
     edges = (matplotlib.dates.date2num(days["date"].to_numpy())[:, None] + [0, 1]).ravel()
-    counts, remarks = np.repeat(days["count"].to_numpy(), 2), np.repeat(days["remark"], 2)
+    counts = np.repeat(days["count"].to_numpy(), 2)
+    remarks = np.repeat(days["remark"], 2)
     axes.plot(
         edges, counts, color=style.BLUE, linewidth=1.2, zorder=3, clip_on=False, label="as read"
     )

@@ -165,7 +165,8 @@ def checked(recipe: Recipe, as_of: date) -> Recipe:
             )
     entries = []
     for entry in past:
-        lever, level = entry.lever, entry.level
+        lever = entry.lever
+        level = entry.level
         if level == MAXIMUM:
             # As in a study's plans, distancing's is the highest level that a policy may set.
             usual = defaults.SD_MAX if lever == "distancing" else limits[lever]

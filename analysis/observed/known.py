@@ -14,7 +14,8 @@ from analysis.observed import reporting
 from analysis.observed.late_reports import completed, trimmed
 from analysis.observed.series import BEDS, LEADS, TARGETS, as_read, reported
 
-_LEAST_DAYS, _LEAST_EVENTS = 14, 10
+_LEAST_DAYS = 14
+_LEAST_EVENTS = 10
 _MOST_DAYS_STALE = {"lead": 14, "others": 28}
 _NO_COUNTS = (
     "observed.cases: starting from today takes the cases so far, or the admissions, or the deaths. "
@@ -51,13 +52,16 @@ class Known:
         Args:
             least_events: Of the lead series. A forecast needs none, as it advises nothing.
         """
-        series, tables, lead = {}, {}, lead_of(scenario)
+        series = {}
+        tables = {}
+        lead = lead_of(scenario)
         notes: list[str] = []
         for target in TARGETS:
             table = _read(scenario, target, as_of, notes)
             if table is None:
                 continue
-            tables[target], counts = table, trimmed(table["count"])
+            tables[target] = table
+            counts = trimmed(table["count"])
             if target == lead:
                 _require_enough(counts, lead, as_of, least_events)
             last = counts.index[-1].date()
@@ -139,7 +143,8 @@ def _read(scenario: Scenario, target: str, as_of: date, notes: list[str]) -> pd.
     except InputError:
         whole = reported(scenario, target)  # raises again if the fault is the file's
         assert whole is not None
-        first, last = whole.index[0].date(), whole.index[-1].date()
+        first = whole.index[0].date()
+        last = whole.index[-1].date()
         if (as_of - first).days > _LEAST_DAYS:
             raise
         if target == lead_of(scenario):
@@ -153,7 +158,8 @@ def _read(scenario: Scenario, target: str, as_of: date, notes: list[str]) -> pd.
 
 
 def _require_enough(counts: pd.Series, name: str, as_of: date, least_events: int) -> None:
-    first, last = counts.index[0].date(), counts.index[-1].date()
+    first = counts.index[0].date()
+    last = counts.index[-1].date()
     if (as_of - last).days - 1 > _MOST_DAYS_STALE["lead"]:
         raise InputError(
             f"--as-of {as_of}: observed.{name} ends on {last}. Add the newer counts, or choose "

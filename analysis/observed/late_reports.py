@@ -13,8 +13,10 @@ from analysis.observed import reporting
 from analysis.observed.series import reported
 
 _LEAST_COMPLETE = 0.6  # a day with less of its reports in is left out, not scaled up
-_SNAPSHOTS, _SNAPSHOT_DAYS = 6, 150  # the most to look back at
-_USUAL_REVISION, _PRIOR_SNAPSHOTS = 0.06, 3  # of a weekly figure's logarithm; the weight of that
+_SNAPSHOTS = 6  # the most to look back at, and within so many days
+_SNAPSHOT_DAYS = 150
+_USUAL_REVISION = 0.06  # of a weekly figure's logarithm
+_PRIOR_SNAPSHOTS = 3  # the weight of that
 _MOST_REVISION = 0.4
 
 
@@ -26,9 +28,11 @@ def completed(
     Args:
         table: From `reported`. The days that are left out get that `remark`.
     """
-    counts, notes = table["count"].copy(), []
+    counts = table["count"].copy()
+    notes = []
     if (backlog := pd.Series(reporting.backlog_days(counts.to_numpy()), counts.index)).any():
-        counts[backlog], table.loc[backlog, "remark"] = np.nan, "left out"
+        counts[backlog] = np.nan
+        table.loc[backlog, "remark"] = "left out"
         notes.append(
             f"The {target} of {spans(backlog)} are far above those of any day near. They were "
             "taken as a backlog, and left out."
@@ -90,7 +94,9 @@ def _share_reported(counts: pd.Series, as_of: date, delay_days: float) -> pd.Ser
 
 def _usual_revision(scenario: Scenario, target: str, table: pd.DataFrame, as_of: date) -> float:
     """The logarithm of how much a snapshot's last week has grown by now, or 0 without snapshots."""
-    snapshots, now, revisions = table.attrs.get("snapshots", []), table["count"], []
+    snapshots = table.attrs.get("snapshots", [])
+    now = table["count"]
+    revisions = []
     lately = [day for day in snapshots[:-1] if (as_of - day).days < _SNAPSHOT_DAYS]
     for day in lately[-_SNAPSHOTS:]:
         with collecting(), suppress(InputError):

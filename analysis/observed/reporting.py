@@ -33,7 +33,8 @@ def weekday_weights(counts: np.ndarray, days: int) -> np.ndarray:
     first = len(counts) - 3 - 7 * weeks
     seen, usual = (each[first:-3].reshape(weeks, 7) for each in (counts, weekly_mean(counts)))
     # Weights level off, as large counts have no smaller relative error than middling ones.
-    weight, seen = ~np.isnan(seen) / (usual + 10), np.nan_to_num(seen)
+    weight = ~np.isnan(seen) / (usual + 10)
+    seen = np.nan_to_num(seen)
     totals = (weight * usual).sum(axis=0)
     if not totals.all():
         return np.ones(days)
@@ -50,7 +51,8 @@ def daily_noise(counts: np.ndarray) -> float:
     recent = slice(-7 * _PATTERN_WEEKS - 3, -3)
     usual = (weekly_mean(counts) * weekday_weights(counts, len(counts)))[recent]
     known = ~np.isnan(counts[recent])
-    seen, usual = counts[recent][known], usual[known]
+    seen = counts[recent][known]
+    usual = usual[known]
     if is_weekly(counts) or not len(usual):
         return 0.0
     errors = 2 * np.abs(np.sqrt(seen) - np.sqrt(usual)) / np.sqrt(usual + 1)

@@ -71,7 +71,8 @@ def load_observed(scenario: Scenario, weeks: int | None = None) -> ObservedWeeks
 
     A scenario based on nsw falls back on the built-in totals. Deaths do so only if cases do.
     """
-    weeks, start = weeks or scenario.episode.weeks, scenario.start_date
+    weeks = weeks or scenario.episode.weeks
+    start = scenario.start_date
     found, names = _daily_series(scenario)
     series = {measure: table["count"] for measure, table in found.items()}
     days = pd.date_range(start, periods=7 * weeks)
@@ -231,7 +232,8 @@ def errors(bands: pd.DataFrame, first_week: int, last_week: int) -> dict[str, di
     scores = {}
     span = bands[bands["week"].between(first_week, last_week)].dropna(subset="observed")
     for measure, weeks in span.groupby("measure"):
-        real, simulated = weeks["observed"], weeks["median"]
+        real = weeks["observed"]
+        simulated = weeks["median"]
         scores[str(measure)] = {
             "first_week": first_week,
             "last_week": last_week,

@@ -94,7 +94,9 @@ def make_contest(
     Returns:
         The contest, and its settings for the manifest.
     """
-    cells, budget, scenario = len(problem.cells), problem.budget, problem.scenario
+    cells = len(problem.cells)
+    budget = problem.budget
+    scenario = problem.scenario
     if cells > _MOST_CELLS:
         raise InputError(f"--sd-max and --wtp make {cells:,} cells. The limit is {_MOST_CELLS:,}.")
     needed = cells * budget.runs * scenario.episode.weeks * _BYTES_PER_WEEK_PLAYED
@@ -110,7 +112,8 @@ def make_contest(
         cell: {name: plan.within(problem.maxima(cell)) for name, plan in plans.items()}
         for cell in problem.cells
     }
-    names, draws = _chosen(baselines, problem, plans, tested), None
+    names = _chosen(baselines, problem, plans, tested)
+    draws = None
     settings: dict[str, Any] = {
         "sd_max": sorted({cell.sd_max for cell in problem.cells}),
         "wtp": sorted({cell.wtp for cell in problem.cells}),

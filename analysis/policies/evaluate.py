@@ -65,7 +65,8 @@ def evaluate(
     if policy is None and observation is not None:
         raise InputError("--observation is what a policy sees. Give --policy too.")
     inputs = read_inputs(scenario, as_of, in_force, common)
-    plans, reward = read_plans(plan, inputs.recipe), read_function(reward, "--reward")
+    plans = read_plans(plan, inputs.recipe)
+    reward = read_function(reward, "--reward")
     if policy is None:
         name = next(iter(plans))
         tested = plans.pop(name)

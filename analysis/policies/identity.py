@@ -43,7 +43,8 @@ def settings_of(policy: Any) -> str:
     elif inspect.ismethod(policy):
         state = [policy.__name__, settings_of(policy.__self__)]
     elif inspect.isfunction(policy):
-        code, enclosed = policy.__code__, inspect.getclosurevars(policy).nonlocals
+        code = policy.__code__
+        enclosed = inspect.getclosurevars(policy).nonlocals
         state = [code.co_code, code.co_consts, code.co_names, policy.__defaults__, enclosed]
     else:
         public = {k: v for k, v in getattr(policy, "__dict__", {}).items() if k[0] != "_"}

@@ -46,7 +46,8 @@ class Comparison(Result):
         return Answers(self._study)
 
     def _summarise(self) -> dict[str, Any]:
-        study, answers = self._study, self._answers.each
+        study = self._study
+        answers = self._answers.each
         summary = self._heading | {"results": self._tables["results"].to_dict("records")}
         for name in filter(self.tables.__contains__, ("uncertainty", "expected_results", "stress")):
             table = self.tables[name].drop(columns="scenario", errors="ignore")
@@ -61,7 +62,8 @@ class Comparison(Result):
         return summary | self._details.get("outbreak", {})
 
     def _show(self) -> list[DisplayTable]:
-        study, currency = self._study, self.scenario.economics.currency
+        study = self._study
+        currency = self.scenario.economics.currency
         results = study.deciding["results"].to_dict("records")
         shares = {_key(row): row["probability_best"] for row in self.summary.get("uncertainty", ())}
         cells: dict[str, Any] = {
@@ -88,7 +90,8 @@ class Comparison(Result):
         rows = [[cell(row) for cell in cells.values()] for row in results]
         basis = f"means of {self._settings['runs']:,} paired runs"
         if study.world == DRAWS:
-            draws, runs = self._settings["draws"], self._settings["runs_per_draw"]
+            draws = self._settings["draws"]
+            runs = self._settings["runs_per_draw"]
             basis = f"means over {draws:,} draws of the [uncertainty], {runs:,} paired runs in each"
         title = f"{self.scenario.name}: {basis}"
         table = DisplayTable(title, list(cells), rows, self._notes(list(cells)))
@@ -137,7 +140,8 @@ class Comparison(Result):
         return [f"In the week from {self._study.as_of}{top}:", *lines]
 
     def _notes(self, columns: list[str]) -> list[str]:
-        study, episode = self._study, self.scenario.episode
+        study = self._study
+        episode = self.scenario.episode
         tail = f" and the {episode.tail_weeks} after" if episode.charge_tail else ""
         start = study.as_of or "the trigger"
         notes = [f"Net benefit is in DALYs, over {episode.weeks} weeks from {start}{tail}."]
@@ -179,7 +183,8 @@ class Comparison(Result):
 
 def _best(answer: Answer) -> dict[str, Any]:
     """The leading policy of any kind, which may be a network."""
-    cell, name = Cell(answer.leader["sd_max"], answer.wtp), answer.leader["policy"]
+    cell = Cell(answer.leader["sd_max"], answer.wtp)
+    name = answer.leader["policy"]
     weekly = in_cell(answer.study.shown["weekly"], cell, name)
     found = cell._asdict() | {"policy": name, "recommended": answer.any_within_ceiling}
     return found | {"first_week": median_levels(answer.study, weekly)}

@@ -164,7 +164,8 @@ def _fit_agent(policy: AgentPolicy, recipe: Recipe, observation: Any) -> None:
 
 def require_able_to_follow(rule: Rule, recipe: Recipe, place: str) -> None:
     """Refuse a rule that reads or sets what a scenario lacks. Messages begin with its `place`."""
-    scenario, highest = recipe.scenario, lever_maxima(recipe)
+    scenario = recipe.scenario
+    highest = lever_maxima(recipe)
     if rule.signal in CARE_SIGNALS and not scenario.care.enabled:
         raise InputError(f"{place}: the rule follows {rule.signal}. Set care.enabled = true.")
     if (rule.by_district or districts_named(rule)) and not scenario.levers.by_district:
@@ -247,7 +248,9 @@ def _identity(policy: Any, given: Any) -> dict[str, str]:
 
 def _differences(policy: LearnedPolicy | AgentPolicy, recipe: Recipe) -> list[str]:
     """How the policy's training differed from a recipe that it is to run in."""
-    size, weeks, found = recipe.population_size, recipe.scenario.episode.weeks, []
+    size = recipe.population_size
+    weeks = recipe.scenario.episode.weeks
+    found = []
     if (policy.population, policy.weeks) != (size, weeks):
         found.append(
             f"{policy.population:,} people over {policy.weeks} weeks, not {size:,} over {weeks}"

@@ -67,7 +67,8 @@ class Answer:
         """The recommended policy, written down, for the weeks over which it was judged."""
         rule = self.study.entrants[self.cell][self.policy].rule
         assert rule is not None  # only rules can be followed
-        episode, today = self.study.scenario.episode, self.study.in_force
+        episode = self.study.scenario.episode
+        today = self.study.in_force
         in_force = (today and today.levels) or {}
         rule = with_least_stay(rule, episode.least_stay_weeks, episode.weeks, in_force)
         return rule._until(episode.weeks)
@@ -117,7 +118,8 @@ class Answer:
     @cached_property
     def shortfall(self) -> Lead | None:
         """How far the `leader` is ahead of it, unless it is the leader."""
-        key, table = (self.leader["sd_max"], self.leader["policy"]), self.by_sample()
+        key = (self.leader["sd_max"], self.leader["policy"])
+        table = self.by_sample()
         return None if key == self.key else lead(table[key] - table[self.key])
 
     @property

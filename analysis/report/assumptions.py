@@ -65,11 +65,13 @@ def parameters(
         years_lost: How a death was counted.
         as_of: Whether runs start from a date, which sets some settings itself.
     """
-    settings, fields = scenario.settings(), dict(keys.parameters(Scenario))
+    settings = scenario.settings()
+    fields = dict(keys.parameters(Scenario))
     version = {"model_version": scenario.model_version}
     base = Scenario.load(scenario.base, version)
     changed = flatten(keys.difference(settings, base.settings()))
-    rows, money = [], scenario.economics.currency
+    rows = []
+    money = scenario.economics.currency
     always = [*_ALWAYS_LISTED, *(f"levers.{name}" for name in levers)]
     always += _PAPERS_ILLNESS * (scenario.economics.illness == "paper")
     always = [key for key in always if key != "disease.kappa" or not scenario.disease.r0]

@@ -70,7 +70,8 @@ class Brief:
     @property
     def cautions(self) -> list[str]:
         """What must be known before the advice is read."""
-        answer, study = self.answer, self._study
+        answer = self.answer
+        study = self._study
         found = []
         if study.undeclared:
             found.append(
@@ -196,7 +197,8 @@ class Brief:
         answer = self.answer
         if not answer.acts or answer.samples < 2:
             return None
-        cost, gain = answer.gap("total_cost", answer.versus).mean, answer.gain
+        cost = answer.gap("total_cost", answer.versus).mean
+        gain = answer.gain
         deaths = lives(answer.gap("deaths", answer.versus))
         if (sooner := outcomes.deaths_before_later_wave(answer)) is not None:
             deaths += f" (before the later wave, {lives(sooner)})"
@@ -240,8 +242,10 @@ class Brief:
         table = self.answer.by_group
         if table is None or not self.answer.acts or "groups" not in self._study.deciding:
             return []
-        ages, found = table[table["by"] == "age"], []
-        moved, payer = ages.loc[ages["gain_days"].abs().idxmax()], ages.loc[ages["cost"].idxmax()]
+        ages = table[table["by"] == "age"]
+        found = []
+        moved = ages.loc[ages["gain_days"].abs().idxmax()]
+        payer = ages.loc[ages["cost"].idxmax()]
         if days := float(f"{moved['gain_days']:.2g}"):
             change = f"{'gain' if days > 0 else 'lose'} most: {abs(days):,g} healthy days each"
             found.append(f"Ages {_band(moved['group'])} {change}.")
@@ -261,7 +265,8 @@ class Brief:
         answer = self.answer
         sized = [(what_if.size, self.what_if(what_if)) for what_if in answer.what_ifs]
         for row in answer.idle_levers:
-            more, lever = -row["nhb_lost"], lever_name(row["lever"])
+            more = -row["nhb_lost"]
+            lever = lever_name(row["lever"])
             sized.append((more, f"Without {lever}, it gains {figure(more)} more healthy years."))
         most = _MOST_DOUBTS - (self._terseness > 0) - (self._terseness > 2)
         found = [text for _, text in sorted(sized, key=lambda pair: -pair[0])[:most]]
@@ -304,7 +309,9 @@ class Brief:
     @property
     def counted(self) -> list[str]:
         """What the advice's measures include beyond their names."""
-        scenario, levers, found = self._scenario, self._levers_used, []
+        scenario = self._scenario
+        levers = self._levers_used
+        found = []
         if "tracing" in levers and buys_isolation(scenario):
             found.append("Test-and-trace includes isolating the ill and their households.")
         if "schools" in levers and scenario.levers.schools.weekly_lost_learning_per_pupil:
@@ -326,7 +333,9 @@ class Brief:
     @property
     def _always(self) -> list[str]:
         """The measures and the behaviour that no policy sets, and that the reference has too."""
-        scenario, response, found = self._scenario, self._scenario.interventions, []
+        scenario = self._scenario
+        response = self._scenario.interventions
+        found = []
         if share := response.isolation_compliance:
             found.append(f"{share:.0%} of the ill isolate")
         if share := response.quarantine_compliance:
@@ -375,7 +384,8 @@ class Brief:
 
     def _by_district(self, rising: list[Any]) -> str:
         """What districts pay, given in rising order. One is named only if it stands out."""
-        least, most = max(rising[0]["cost"], 0), rising[-1]["cost"]
+        least = max(rising[0]["cost"], 0)
+        most = rising[-1]["cost"]
         if least > _ALIKE * most:
             return "All districts pay alike."
         stands_out = rising[-2]["cost"] <= _ALIKE * most

@@ -86,7 +86,8 @@ def lever_name(lever: str) -> str:
 def meaning(lever: str, level: float) -> str:
     """A few plain words on what a level stands for."""
     lever = split_key(lever)[0]
-    share, is_full = f"{level:.0%}", level > 1 - _SAME_LEVEL
+    share = f"{level:.0%}"
+    is_full = level > 1 - _SAME_LEVEL
     if level < _SAME_LEVEL:
         return "off"
     if lever == "distancing":

@@ -13,7 +13,8 @@ def uses(answer: Answer) -> list[dict[str, Any]]:
 
     `contribution` is what is lost without it, where that was measured.
     """
-    study, lost = answer.study, {}
+    study = answer.study
+    lost = {}
     if "contributions" in study.tables:
         rows = answer.rows("contributions", answer.policy).to_dict("records")
         lost = {row["lever"]: row for row in rows}

@@ -38,7 +38,8 @@ def table(answer: Answer, policies: list[str]) -> dict[str, list[Figure]]:
 
 
 def _titles(answer: Answer) -> dict[str, str]:
-    runs, study = answer.rows("runs"), answer.study
+    runs = answer.rows("runs")
+    study = answer.study
     if "admissions" not in runs:
         return {"deaths": "Deaths", "infections": "Infections", "total_cost": "Cost of measures"}
     beds = assumptions.beds(study.scenario, study.people)

@@ -46,7 +46,8 @@ class PrintedRule:
     @classmethod
     def of(cls, rule: Rule, scenario: Scenario, people: int) -> "PrintedRule":
         """A rule for a place, over the weeks of the scenario's episode."""
-        description, episode = rule.describe(people), scenario.episode
+        description = rule.describe(people)
+        episode = scenario.episode
         end = math.inf if episode.charge_tail and episode.tail_weeks else episode.weeks
         lines = [
             PrintedLine(_weeks(line), line.when, orders_in_words(line.levels, scenario))
@@ -96,7 +97,8 @@ def orders_in_words(levels: Levels, scenario: Scenario) -> str:
 
 def held_in_words(study: StoredStudy) -> str:
     """A sentence on the measures that no policy decides, if there are any."""
-    scenario, parts = study.scenario, []
+    scenario = study.scenario
+    parts = []
     timeline = timeline_of(scenario)
     first_day = (study.as_of or date.min).toordinal()
     at_first = timeline.levels_on(first_day)

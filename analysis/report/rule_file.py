@@ -15,7 +15,8 @@ _USE = (
 
 def rule_toml(brief: Brief) -> str:
     """The file's text."""
-    answer, study = brief.answer, brief.answer.study
+    answer = brief.answer
+    study = brief.answer.study
     title = brief.place + (f", {dated(study.as_of)}" if study.as_of else "")
     lines = brief.rule.as_text() if brief.has_rule else [brief.headline]
     comments = [title, "", *wrap(brief.how, _WIDTH), "", *lines, ""]

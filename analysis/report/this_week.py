@@ -88,7 +88,8 @@ def _latest(study: StoredStudy, signal: str) -> int | None:
     """A count up to the last day that is known in full. Days with no figure take the mean."""
     if signal not in _SOURCES or "observed_days" not in study.tables:
         return None
-    (series, days), table = _SOURCES[signal], study.tables["observed_days"]
+    (series, days) = _SOURCES[signal]
+    table = study.tables["observed_days"]
     rows = table[table["target"] == series].sort_values("date")
     counts = rows["count"].mask(rows["remark"].isin(["left out", "provisional"]))
     if not counts.count():

@@ -92,7 +92,8 @@ class Judge:
         """Each way of counting. Those that differ from the study's in one thing have words."""
         if "countings" not in self.study.deciding:
             return []
-        table, samples = self._at_wtp(self.study.deciding["countings"]), self._samples
+        table = self._at_wtp(self.study.deciding["countings"])
+        samples = self._samples
         usual = table[table["counted"]].iloc[0]
         found: list[tuple[Row, WhatIf]] = []
         for _, rows in table.groupby(["illness", "years_lost", "tail"], sort=False):
@@ -115,7 +116,8 @@ class Judge:
         if runs.empty:
             return None
         worlds = {world: by_policy(own, own["nhb"]) for world, own in runs.groupby("world")}
-        control, found = worlds.pop(UNCHANGED), []
+        control = worlds.pop(UNCHANGED)
+        found = []
         # These are a few runs at the scenario's own values, so only a share carries over.
         own, usual = (lead(self._gains(table)) for table in (control, self._unchanged))
         for world, table in worlds.items():
@@ -157,7 +159,8 @@ class Judge:
         if fall.verdict == "ahead" and is_visible:
             found = found._replace(fall=fall.mean)
         for rival in sorted(self.options, key=lambda key: -after[key].mean()):
-            was, now = gaps(before, rival), gaps(after, rival)
+            was = gaps(before, rival)
+            now = gaps(after, rival)
             is_ahead = lead(now).verdict == "behind"
             is_new = lead(was).verdict != "behind" and lead(now - was).verdict == "behind"
             if is_ahead and is_new:

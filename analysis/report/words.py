@@ -53,7 +53,8 @@ def money(amount: float, currency: str) -> str:
     """As in $631,000 or −$1.9 million. Whole amounts under a million, such as a WTP, are exact."""
     if not math.isfinite(amount):
         return "–"
-    sign, size = "−" * (amount < 0), abs(amount)
+    sign = "−" * (amount < 0)
+    size = abs(amount)
     if size < 100 and size % 1:
         return f"{sign}{currency}{size:.2f}"
     size = size if size % 1 == 0 and size < 1e6 else float(f"{size:.3g}")
@@ -74,7 +75,8 @@ def percent(share: float) -> str:
 
 def interval(row: Row, name: str) -> str:
     """The columns `name_low` and `name_high`, or nothing if one run could give no interval."""
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
+    low = row[f"{name}_low"]
+    high = row[f"{name}_high"]
     return f"{figure(low)} to {figure(high)}" if math.isfinite(low) else ""
 
 
@@ -90,8 +92,10 @@ def listed(names: list[str]) -> str:
 
 def clause(row: Row) -> str:
     """When a clause of a simple rule applies."""
-    first, last = row["first_week"], row["last_week"]
-    fewest, most = row["fewest_active"], row["most_active"]
+    first = row["first_week"]
+    last = row["last_week"]
+    fewest = row["fewest_active"]
+    most = row["most_active"]
     if last == math.inf:
         weeks = "" if first == 1 else f"from week {first:.0f}"
     else:

@@ -36,7 +36,8 @@ from analysis.report.rule_file import rule_toml
 from rl.policies import rule_files
 from rl.problem import Cell
 
-PAGE, BRIEF = "report.html", "brief.html"
+PAGE = "report.html"
+BRIEF = "brief.html"
 _MOST_PANELS = {"sd_max": 4, "wtp": 5}
 
 # Each figure, named after its function, and the table that it draws.
@@ -122,7 +123,8 @@ def _within_limit(page: jinja2.Template, answer: Answer) -> str:
 def figures_of(answers: Answers) -> dict[str, Callable[[], Figure]]:
     """A function that draws each figure that applies to a study, by name."""
     study = answers.study
-    tables, shown = study.shown, _shown(study)
+    tables = study.shown
+    shown = _shown(study)
     labels = {name: names.label for name, names in study.names.items()}
     applies = {
         "outlook": study.as_of is not None,
@@ -164,7 +166,8 @@ def _without_tail(weeks: pd.DataFrame, study: StoredStudy) -> pd.DataFrame:
 
 
 def _of_the_answer(brief: Brief) -> dict[str, Callable[[], Figure]]:
-    answer, tables = brief.answer, brief.answer.study.shown
+    answer = brief.answer
+    tables = brief.answer.study.shown
     column, title = brief.chart or ("infections", "Infections")
     weeks = answer.rows("weekly")
     if column.startswith("admissions"):
@@ -181,7 +184,8 @@ def _of_the_answer(brief: Brief) -> dict[str, Callable[[], Figure]]:
 
 def _saying_little(study: StoredStudy) -> set[str]:
     """The figures that the page leaves out for this study. They are still in figures/."""
-    value, several = study.shown.get("value_of_information"), study.several_levers
+    value = study.shown.get("value_of_information")
+    several = study.several_levers
     says_little = {
         "weekly_levels policy_map cost_and_health": several,  # of one lever among several
         "phase_diagram": study.settings["runs"] < _LEAST_SCATTERED_RUNS,
@@ -223,7 +227,8 @@ def _templates(answers: Answers, images: dict[str, str]) -> jinja2.Environment:
         trim_blocks=True,
     )
     study = answers.study
-    scenario, currency = study.scenario, study.scenario.economics.currency
+    scenario = study.scenario
+    currency = study.scenario.economics.currency
     years_lost = assumptions.years_lost(study)
     looks = style.looks(names.label for names in study.names.values())
     environment.filters |= words.FILTERS | {

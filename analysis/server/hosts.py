@@ -46,7 +46,9 @@ class Gate:
         self, app: Callable, host: str, listener: socket.socket, allowed: frozenset[str]
     ) -> None:
         address, port = listener.getsockname()[:2]
-        self._app, self._allowed, self._port = app, allowed, str(port)
+        self._app = app
+        self._allowed = allowed
+        self._port = str(port)
         self.is_public = not _is_loopback(address)
         self._own_names = {host.lower()}
         if self.is_public:

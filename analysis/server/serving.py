@@ -124,10 +124,12 @@ def deciders(model: EpidemicModel, policies: dict[str, PolicyLike]) -> dict[str,
     """The given policies, then the baselines that suit the model's levers, for the page."""
     # A policy may remember things, and visitors must not share them.
     makers: dict[str, Maker] = {name: partial(_copy_of, one) for name, one in policies.items()}
-    scenario, decided = model.config, set(model.decided_levers)
+    scenario = model.config
+    decided = set(model.decided_levers)
     nothing = "No measures"
     if decided == {"distancing"}:
-        cases, nothing = max(scenario.interventions.trigger_cases, 1), "No distancing"
+        cases = max(scenario.interventions.trigger_cases, 1)
+        nothing = "No distancing"
         makers[f"Maximum while {cases:,}+ cases"] = lambda most: Threshold(
             most["distancing"], cases
         )
@@ -241,7 +243,8 @@ def _districts_as_areas(model: Any, people: int) -> pd.DataFrame:
 
     Built at a small size, the built-in state would have only one district.
     """
-    districts, communities = components_of(model).districts, model.population.communities
+    districts = components_of(model).districts
+    communities = model.population.communities
     degrees = pd.DataFrame({"latitude": communities.latitude, "longitude": communities.longitude})
     centres = degrees.groupby(districts.of_community).mean()
     return centres.assign(code=districts.names, population=apportion(people, districts.people))

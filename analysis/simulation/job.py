@@ -91,7 +91,8 @@ class Simulation(Result):
         return summary | self._details.get("outbreak", {})
 
     def _show(self) -> list[DisplayTable]:
-        found, money = self.summary, f" ({self.scenario.economics.currency})"
+        found = self.summary
+        money = f" ({self.scenario.economics.currency})"
         rows = [
             [
                 _LABELS.get(total, total.replace("_", " ")) + money * total.endswith("cost"),
@@ -99,7 +100,9 @@ class Simulation(Result):
             ]
             for total in found["mean"]
         ]
-        runs, episode, notes = found["runs"], self.scenario.episode, []
+        runs = found["runs"]
+        episode = self.scenario.episode
+        notes = []
         if found["policy"] and episode.change_cost_per_person:
             notes.append("The cost leaves out that of changing levels, which evaluate counts.")
         title = f"{self._title()}, {self._length()}, {runs:,} run{'s' * (runs > 1)}"
@@ -110,7 +113,8 @@ class Simulation(Result):
         return [*tables, *from_today.account_of(self._details)]
 
     def _title(self) -> str:
-        found, scenario = self.summary, self.scenario
+        found = self.summary
+        scenario = self.scenario
         fixed = found.get("level", {})
         measures = [f"{name} level {level:g}" for name, level in fixed.items()]
         measures += [f"{name} held" for name in scenario.levers.held if name not in fixed]
@@ -145,7 +149,8 @@ class Simulation(Result):
         return figures
 
     def _draw(self) -> Figure:
-        daily, as_of = self.tables["daily"], self._settings.get("as_of")
+        daily = self.tables["daily"]
+        as_of = self._settings.get("as_of")
         if as_of is None:
             return plot_days(daily, self.scenario, self._title())
         ahead = daily["date"] >= as_of  # the losses count from there, as in the summary

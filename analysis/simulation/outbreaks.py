@@ -177,7 +177,8 @@ def _run(
         else None
     )
     digest = hashlib.sha256(json.dumps(work, default=repr).encode()).hexdigest()
-    tasks, first = {}, 0
+    tasks = {}
+    first = 0
     for batch in batches(seeds, recipe.agent_count):
         tasks[f"{digest} {first}"] = (recipe, batch, first, level, days, policy)
         first += len(batch)

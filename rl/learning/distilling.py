@@ -105,13 +105,17 @@ def _stages(
 ) -> list[_Fit]:
     """The best stage over some periods, with each number of steps. `sums` run over the bins."""
     spans = sums[None] - sums[:, None]  # by [first bin, end bin]
-    weight, totals, squares = spans[..., 0], spans[..., 1:-1], spans[..., -1]
+    weight = spans[..., 0]
+    totals = spans[..., 1:-1]
+    squares = spans[..., -1]
     means = totals / weight.clip(1e-12)[..., None]
     levels = rounded(means)
     errors = squares + (levels**2 * weight[..., None] - 2 * levels * totals) @ weights
     errors[weight < 1e-9] = np.inf  # a step must hold some decisions
-    found, last = [], len(sums) - 1
-    reach, cuts = errors[0], [[0] for _ in sums]  # the best way to cover the bins below each
+    found = []
+    last = len(sums) - 1
+    reach = errors[0]
+    cuts = [[0] for _ in sums]  # the best way to cover the bins below each
     for _ in range(_MOST_STEPS):
         if np.isfinite(reach[last]):
             steps = itertools.pairwise([*cuts[last], last])

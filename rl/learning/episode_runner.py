@@ -27,7 +27,8 @@ _ENVIRONMENTS = 8
 _POLICIES_PER_TASK = 6  # on threads, where tasks must be many enough to share out
 BATCH_RUNS = 8  # assumed: the fewest on which a clear verdict ends a test early
 _NEGLIGIBLE_SHARE = 0.01  # of the loss; assumed
-_FIRST_PRICE, _HIGHEST_PRICE = 0.1, 3.0  # the Lagrange multiplier, in mean losses
+_FIRST_PRICE = 0.1  # assumed, like the next: the Lagrange multiplier, in mean losses
+_HIGHEST_PRICE = 3.0
 
 Chosen = TypeVar("Chosen", bound=Policy)
 
@@ -68,13 +69,19 @@ class EpisodeRunner:
     def __init__(
         self, envs: Sequence[LeversEnv], seed: int, each: Callable, on_played: Callable[[int], None]
     ) -> None:
-        self.envs, self.each, self._on_played, env = envs, each, on_played, envs[0]
+        self.envs = envs
+        self.each = each
+        self._on_played = on_played
+        env = envs[0]
         self.rng, self._training, validation = np.random.default_rng(seed).spawn(3)
         self.validation_seeds = validation.integers(_SEEDS, size=MOST_VALIDATION_RUNS).tolist()
-        self.ceiling, self.weeks = env.scenario.episode.overflow_ceiling, env.scenario.episode.weeks
-        self.population, self.maxima = residents_of(env.model), maxima(env.model, env.sd_max)
+        self.ceiling = env.scenario.episode.overflow_ceiling
+        self.weeks = env.scenario.episode.weeks
+        self.population = residents_of(env.model)
+        self.maxima = maxima(env.model, env.sd_max)
         self.judge = self
-        self.played, self.noise = 0, (env.model.population.size, env.draws_parameters)
+        self.played = 0
+        self.noise = (env.model.population.size, env.draws_parameters)
 
     def seeds(self, count: int) -> list[int]:
         """The next training seeds."""
@@ -199,7 +206,9 @@ class OverflowPrice:
     """
 
     def __init__(self, ceiling: float | None) -> None:
-        self._ceiling, self._price, self._mean_loss = ceiling, _FIRST_PRICE, 0.0
+        self._ceiling = ceiling
+        self._price = _FIRST_PRICE
+        self._mean_loss = 0.0
 
     def charge(self, refused: float) -> float:
         """The penalty, in units of loss, for an episode that has refused so many ICU patients."""
@@ -210,7 +219,8 @@ class OverflowPrice:
         if self._ceiling is not None:
             losses, refused = np.abs(np.transpose(trials))
             aim = self._ceiling * (1 + self._ceiling) / 2  # lower, to leave room for chance
-            excess, self._mean_loss = np.mean(refused > 0) - aim, float(losses.mean())
+            excess = np.mean(refused > 0) - aim
+            self._mean_loss = float(losses.mean())
             self._price = min(self._price * math.exp(excess / 2), _HIGHEST_PRICE)
 
 
@@ -223,9 +233,11 @@ def _watch(policy: PolicyLike, env: LeversEnv, seed: int) -> Demonstration:
 
 
 def _score(env: LeversEnv, task: tuple[Sequence[Policy], int]) -> list[EpisodeScore]:
-    (policies, seed), scores = task, []
+    (policies, seed) = task
+    scores = []
     model = env.drawn_model(seed) if env.draws_parameters else env.model
-    tail, reward = env.scenario.episode.charge_tail, env.own_reward
+    tail = env.scenario.episode.charge_tail
+    reward = env.own_reward
     for policy, (twin, start) in zip(
         policies, branches(model, seed, env.start, len(policies)), strict=True
     ):

@@ -15,7 +15,8 @@ from rl.policies.written import PER
 _RUNGS = 3  # the lowest has threshold 0
 _SIGNALS = {"active": 1.5, "cases": 1.0, "admissions": 0.2, "icu": 0.05}  # for each weekly case
 # Weekly cases per 100,000. A search from one case in a nation would spread too thin. Assumed.
-_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.5, 3000
+_LOWEST_THRESHOLD = 0.5
+_HIGHEST_THRESHOLD = 3000
 _LONGEST_STAY_WEEKS = 4
 
 
@@ -29,7 +30,8 @@ class _LadderSpace:
     scales: np.ndarray | float = 1.0
 
     def __init__(self, runner: EpisodeRunner, highest: Mapping[str, float]) -> None:
-        scenario, self._highest = runner.envs[0].scenario, highest
+        scenario = runner.envs[0].scenario
+        self._highest = highest
         self._weeks = scenario.episode.weeks
         self._one_case = min(max(PER / runner.population, _LOWEST_THRESHOLD), 10)
         self._signals = list(_SIGNALS)[: None if scenario.care.enabled else 2]
@@ -54,7 +56,8 @@ class _LadderSpace:
 
     def plain_points(self) -> Iterator[np.ndarray]:
         """Simple rules to start from: everything less a lever, nothing plus one, and steps."""
-        levers, (active, cases) = len(self._highest), np.array([0.5, 1.5]) / len(self._signals)
+        levers = len(self._highest)
+        (active, cases) = np.array([0.5, 1.5]) / len(self._signals)
         packages = [np.ones(levers), *(1 - np.eye(levers) if levers > 1 else [[0.6]])]
         shares = [np.tile(package, _RUNGS) for package in packages]
         shares.append(np.repeat(np.linspace(0.2, 1, _RUNGS), levers))

@@ -37,12 +37,16 @@ from rl.policies.network import LearnedPolicy
 
 # Each finalist is the mean of the networks in this part of the training. The first is the clone.
 _FINALISTS = ((0, 0), (1 / 3, 2 / 3), (2 / 3, 1))
-_FIRST_ACTION_SD, _LAST_ACTION_SD = 0.6, 0.08  # tuned on the problems of test_known_optima.py
+# Tuned on the problems of test_known_optima.py.
+_FIRST_ACTION_SD = 0.6
+_LAST_ACTION_SD = 0.08
 _NOISE_KEPT = 0.9  # from one week to the next
 _NOISE_SHARED = 0.5  # by all levers, and likewise by all districts, as a share of its variance
 _OWN_CREDIT = 0.5  # the weight of a district's own loss in its reward; the rest is the whole's
 _LEARNING_RATE = 2e-3
-_CLONING_SHARE, _CLONING_STEPS, _CLONING_ACTION_SD = 0.05, 400, 0.3
+_CLONING_SHARE = 0.05
+_CLONING_STEPS = 400
+_CLONING_ACTION_SD = 0.3
 _FIRST_LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.value_net.0")
 _LEAST_SPREAD = 0.1  # of an input, so that one which hardly varied at first is not blown up
 
@@ -63,7 +67,9 @@ class PairedEpisodes(DummyVecEnv):
 
     def __init__(self, runner: EpisodeRunner) -> None:
         super().__init__([lambda env=env: env for env in runner.envs])  # type: ignore[misc]
-        self.runner, self.weeks, env = runner, runner.weeks, runner.envs[0]
+        self.runner = runner
+        self.weeks = runner.weeks
+        env = runner.envs[0]
         self._local: Any = components_of(env.model).districts if env.inputs.by_district else None
         self.districts = len(self._local.names) if self._local else 1
         self.num_envs *= self.districts
@@ -71,16 +77,20 @@ class PairedEpisodes(DummyVecEnv):
             _row_of, (env.observation_space, env.action_space)
         )
         shape = (self.weeks, *self.observation_space.shape)
-        self.seen_low, self.seen_high = np.full(shape, np.inf), np.full(shape, -np.inf)
-        self.centre, self.transform = np.zeros(shape[1]), np.eye(shape[1])
+        self.seen_low = np.full(shape, np.inf)
+        self.seen_high = np.full(shape, -np.inf)
+        self.centre = np.zeros(shape[1])
+        self.transform = np.eye(shape[1])
         self.losses: list[float] = []
-        self.paired, self.weekly = True, env.own_reward is not None
+        self.paired = True
+        self.weekly = env.own_reward is not None
         self._price = OverflowPrice(runner.ceiling)
 
     def reset(self) -> np.ndarray:
         sharing = 2 if self.paired else 1
         seeds = np.repeat(self.runner.seeds(len(self.envs) // sharing), sharing).tolist()
-        self.week, self._sums = 0, np.zeros((2, len(self.envs)))
+        self.week = 0
+        self._sums = np.zeros((2, len(self.envs)))
         starts = self.runner.each(lambda env, seed: env.reset(seed=seed), self.envs, seeds)
         inputs, self.infos = zip(*starts, strict=True)
         return self._standardised(inputs)
@@ -94,7 +104,8 @@ class PairedEpisodes(DummyVecEnv):
         earned += rewards
         losses += [info["loss"] for info in self.infos]
         self.week += 1
-        dones, infos = np.repeat(ended, self.districts), [{}] * self.num_envs  # type: ignore[var-annotated]
+        dones = np.repeat(ended, self.districts)
+        infos = [{}] * self.num_envs  # type: ignore[var-annotated]
         if not ended[0]:
             return (
                 self._standardised(inputs),
@@ -136,8 +147,10 @@ class PairedEpisodes(DummyVecEnv):
         Args:
             inputs: Usual ones, by [row, week, input].
         """
-        self.centre, clocks = inputs.mean((0, 1)), inputs.std(0).max(0) < 1e-5
-        rows, transform = (inputs - self.centre).reshape(-1, len(clocks)), np.eye(len(clocks))
+        self.centre = inputs.mean((0, 1))
+        clocks = inputs.std(0).max(0) < 1e-5
+        rows = (inputs - self.centre).reshape(-1, len(clocks))
+        transform = np.eye(len(clocks))
         usual = np.linalg.lstsq(rows[:, clocks], rows[:, ~clocks], rcond=1e-3)[0]
         transform[np.ix_(clocks, ~clocks)] = -usual
         self.transform = transform / (rows @ transform).std(0).clip(_LEAST_SPREAD)
@@ -191,7 +204,8 @@ def refine(
     learner.learn(updates * learner.n_steps * pairs.num_envs, callback=callback)
     networks.append(_weights(learner, pairs))
 
-    env, seen = runner.envs[0], {"seen_low": pairs.seen_low, "seen_high": pairs.seen_high}
+    env = runner.envs[0]
+    seen = {"seen_low": pairs.seen_low, "seen_high": pairs.seen_high}
     described = (env.sd_max, env.wtp, runner.population, pairs.weeks, record)
     options: dict[str, Any] = {"inputs": env.inputs, "own_observation": env.own_observation}
     finalists = []
@@ -211,11 +225,13 @@ class _LastingNoise(DiagGaussianDistribution):
 
     def __init__(self, pairs: PairedEpisodes) -> None:
         super().__init__(len(pairs.runner.maxima))
-        self._pairs, self._noise = pairs, torch.zeros(())
+        self._pairs = pairs
+        self._noise = torch.zeros(())
 
     def sample(self) -> torch.Tensor:
         normal: Any = self.distribution
-        pairs, districts = len(self._pairs.envs) // 2, self._pairs.districts
+        pairs = len(self._pairs.envs) // 2
+        districts = self._pairs.districts
         shocks = torch.randn(pairs, districts, 1 + self.action_dim)
         if districts > 1:
             shocks = _mixed(torch.randn(pairs, 1, 1 + self.action_dim), shocks)
@@ -238,7 +254,8 @@ class _WholeEpisodeAdvantage(BaseCallback):
 
     def __init__(self, pairs: PairedEpisodes, keep: Callable[[], None]) -> None:
         super().__init__()
-        self._pairs, self._keep = pairs, keep
+        self._pairs = pairs
+        self._keep = keep
 
     def _on_step(self) -> bool:
         return True
@@ -283,7 +300,8 @@ def _demonstrations(pairs: PairedEpisodes, teacher: Policy, rounds: int) -> list
     Noise is injected into the actions taken (as in DART; Laskey et al. 2017), so the clone also
     learns how the teacher recovers from the states that PPO's exploration will reach.
     """
-    runner, steps = pairs.runner, []
+    runner = pairs.runner
+    steps = []
     names = pairs._local.names if pairs._local else [""]
     highest = [most or 1 for most in runner.maxima.values()]
     inputs: Any = pairs.reset()

@@ -81,7 +81,8 @@ def _tuned_learner(environments: VecEnv, weeks: int, episodes: int, seed: int) -
 
 
 def _take_weights(learner: PPO, policy: Policy) -> None:
-    own, given = learner.policy.state_dict(), getattr(policy, "weights", {})
+    own = learner.policy.state_dict()
+    given = getattr(policy, "weights", {})
     if any(np.shape(given.get(name, 0)) != value.shape for name, value in own.items()):
         raise InputError(
             "start_from: with the paper's settings, give a network for the same levers and inputs."
@@ -101,12 +102,15 @@ class _EpisodeLog(BaseCallback):
         self.seen_low, self.seen_high = (
             np.tile(end, (weeks, 1)) for end in (space.high, space.low)
         )
-        self._running, self._weeks = np.zeros(learner.n_envs), weeks
-        self._total, self._progress = total, progress
+        self._running = np.zeros(learner.n_envs)
+        self._weeks = weeks
+        self._total = total
+        self._progress = progress
 
     def _on_step(self) -> bool:
         # Every environment's episodes are equally long, so all are in the same week.
-        week, seen = (self.n_calls - 1) % self._weeks, self.locals["obs_tensor"].numpy()
+        week = (self.n_calls - 1) % self._weeks
+        seen = self.locals["obs_tensor"].numpy()
         self.seen_low[week] = np.minimum(self.seen_low[week], seen.min(axis=0))
         self.seen_high[week] = np.maximum(self.seen_high[week], seen.max(axis=0))
         normaliser = self.model.get_vec_normalize_env()

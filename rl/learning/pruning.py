@@ -63,13 +63,15 @@ def _pruned(
             if number == len(played):
                 played.append(np.array(runner.play([policy], batch)[0]))
             lacking.append(np.array(runner.play([tried_without(policy, lever)], batch)[0]))
-            whole, rest = np.concatenate(played[: number + 1]), np.concatenate(lacking)
+            whole = np.concatenate(played[: number + 1])
+            rest = np.concatenate(lacking)
             worth = lead(rest[:, 0] - whole[:, 0])
             # A lever that is seldom needed looks idle at first, so only a clear gain ends it early.
             if worth.verdict == "ahead":
                 break
         if worth.mean <= 0 and _excess(runner, rest) <= _excess(runner, whole):
-            policy, played = without(policy, lever), []
+            policy = without(policy, lever)
+            played = []
     return policy
 
 

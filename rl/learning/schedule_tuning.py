@@ -75,7 +75,8 @@ class _LocalSpace:
     """The threshold on a log scale, each lever's share in the lower tier, and then a schedule."""
 
     def __init__(self, highest: Mapping[str, float], weeks: int) -> None:
-        self._levers, self._schedules = list(highest), _ScheduleSpace(highest, weeks)
+        self._levers = list(highest)
+        self._schedules = _ScheduleSpace(highest, weeks)
         self.scales = np.r_[np.ones(1 + len(highest)), self._schedules.scales]
 
     def at(self, point: np.ndarray) -> LocalSchedule:

@@ -65,7 +65,8 @@ class _TableSpace:
         factors = iter(_THRESHOLD_FACTOR**thresholds)
         positions = self._positions + _ORDERS * levels.reshape(self._positions.shape)
         packages = map(self._package, positions)
-        rows, first_week = [], 1
+        rows = []
+        first_week = 1
         for stage, shift in zip(self._stages, ends.tolist(), strict=True):
             last_week = self._moved(stage[0].last_week, shift)
             cuts = sorted(_whole(row.at_least * next(factors)) for row in stage[1:])
@@ -122,9 +123,11 @@ def tune_table(
         if isinstance(rule := as_rule(teacher), Ladder) and rule.signal in signals:
             ladders.append(rule._with_levels(partial(nearest, orders=orders)))
         # A rule needs no count but its own, and without one it is the same in every run.
-        runs, wanted = demonstration_runs(episodes), signals
+        runs = demonstration_runs(episodes)
+        wanted = signals
         if rule and not rule.signal:
-            runs, wanted = 1, []
+            runs = 1
+            wanted = []
         elif rule and rule.signal in signals and not rule.by_district:
             wanted = [str(rule.signal)]
         watched = runner.watch(teacher, runner.seeds(runs))
@@ -146,7 +149,8 @@ def _raced(runner: EpisodeRunner, spaces: list[_TableSpace], episodes: int) -> _
         ranks = runner.ranks([x.at(x.middle()) for x in spaces], runner.seeds(runs))
         totals += runs * np.array(ranks)
         kept = np.lexsort(totals.T[::-1])[: math.ceil(len(spaces) / 2)]
-        spaces, totals = [spaces[index] for index in kept], totals[kept]
+        spaces = [spaces[index] for index in kept]
+        totals = totals[kept]
         runs = min(math.ceil(1.5 * runs), most_runs)
     return spaces[0]
 
@@ -208,7 +212,8 @@ def _decisions(
             weights = seen.districts.people / seen.districts.people.sum()
         else:
             counts = np.array([getattr(seen, signal) if signal else 0])
-            levels, weights = np.array([[after.levels[name] for name in levers]]), np.ones(1)
+            levels = np.array([[after.levels[name] for name in levers]])
+            weights = np.ones(1)
         parts.append((np.full(len(counts), seen.week + 1), counts, levels, weights))
     return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -15,6 +15,12 @@ from abm_covid.support.subclassing import blame
 class Policy:
     """Chooses next week's levels. A function of an `Observation` serves as well.
 
+    For example, for `rl.play` or `--policy`:
+
+        class WhileActive(Policy):
+            def level(self, observation):
+                return 0.7 if observation.active >= 3 else 0
+
     Attributes:
         own_observation: A function of the model, whose numbers the policy sees as `own`.
     """

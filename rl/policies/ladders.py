@@ -57,19 +57,23 @@ class Ladder(Rule):
         self.start(0, PER)
 
     def start(self, seed: int, population: int) -> None:
-        self._population, self._rung, self._free_from = population, 0, 0
+        self._population = population
+        self._rung = 0
+        self._free_from = 0
 
     def level(self, observation: Observation) -> Mapping[str, float]:
         if observation.week >= self.last_week:
             return {}
-        count, rung = getattr(observation, self.signal) * PER / self._population, self._rung
+        count = getattr(observation, self.signal) * PER / self._population
+        rung = self._rung
         if observation.week >= self._free_from:
             while rung + 1 < len(self.rungs) and count >= self.rungs[rung + 1].up:
                 rung += 1
             while count < self.rungs[rung].down:
                 rung -= 1
         if rung != self._rung:
-            self._rung, self._free_from = rung, observation.week + self.least_stay_weeks
+            self._rung = rung
+            self._free_from = observation.week + self.least_stay_weeks
         return self.rungs[rung].levels
 
     def describe(self, people: int) -> Description:

@@ -23,7 +23,8 @@ from rl.policies.features import CARE_COUNTS, COUNTS, FEATURES, Inputs
 from rl.policies.ladders import Ladder
 
 FORMAT_VERSION = 3  # a policy is written in the lowest version that holds it
-FIRST_LAYER, LAST_LAYER = "mlp_extractor.policy_net.0", "action_net"
+FIRST_LAYER = "mlp_extractor.policy_net.0"
+LAST_LAYER = "action_net"
 _ACTOR = (FIRST_LAYER, "mlp_extractor.policy_net.2", LAST_LAYER)
 _SEEN = ("seen_low", "seen_high")
 _DAMAGE = (OSError, ValueError, OverflowError, LookupError, TypeError, AttributeError)
@@ -84,7 +85,8 @@ class LearnedPolicy(Policy):
 
     def unfamiliar(self, observation: Observation) -> list[str]:
         """A sentence for each count or level outside the range seen in training that week."""
-        week, notes = observation.week, []
+        week = observation.week
+        notes = []
         if week >= self.weeks:
             return [f"it was trained to decide weeks 1 to {self.weeks}, not week {week + 1}"]
         for column, name in self._count_columns().items():
@@ -206,7 +208,8 @@ class LearnedPolicy(Policy):
         if max(details["format_version"], details["observation"]["version"]) > FORMAT_VERSION:
             raise InputError("the policy is from a newer abm-covid. Upgrade to use it.")
         weights = _read_weights(read("weights.npz"))
-        scaling, inputs = details["observation"], None
+        scaling = details["observation"]
+        inputs = None
         if details["format_version"] > 1:
             maxima = {name: float(level) for name, level in dict(scaling["maxima"]).items()}
             memory = details["format_version"] > 2
@@ -226,7 +229,8 @@ class LearnedPolicy(Policy):
         return policy
 
     def _require_sound(self) -> None:
-        weights, inputs = self.weights, self.inputs or Inputs({}, care=False, own=0)
+        weights = self.weights
+        inputs = self.inputs or Inputs({}, care=False, own=0)
         width = self._layers[0][0].shape[-1]
         levels = [self.sd_max, *inputs.maxima.values()]
         sound = all(0 <= level <= 1 for level in levels) and 0 <= inputs.own < width

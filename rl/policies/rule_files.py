@@ -16,7 +16,8 @@ from abm_covid.support import bounds
 from rl.policies import ladders, local, plans, rules  # noqa: F401 (each declares its kinds)
 from rl.policies.written import KINDS, PER, Rule, fields_of, levels_used
 
-FORMAT, FORMAT_VERSION = "abm-covid rule", 1
+FORMAT = "abm-covid rule"
+FORMAT_VERSION = 1
 FILE_NAME = "rule.toml"
 
 

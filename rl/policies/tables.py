@@ -82,7 +82,8 @@ class Table(Rule):
     @classmethod
     def timetable(cls, stages: Iterable[tuple[float, Levels]]) -> Self:
         """Stages in turn, each given as its last week and its levels."""
-        rows, first_week = [], 1
+        rows = []
+        first_week = 1
         for last_week, levels in stages:
             rows.append(Row(levels, first_week, last_week))
             if last_week < math.inf:
@@ -199,12 +200,15 @@ def with_least_stay(rule: Rule, stay_weeks: int, weeks: int, in_force: Levels) -
     def spelt_out(levels: Levels) -> dict[str, float]:
         return {key: levels.get(key, levels.get(split_key(key)[0], 0.0)) for key in keys}
 
-    now, free_from, stages = spelt_out(in_force), dict.fromkeys(keys, 1), []
+    now = spelt_out(in_force)
+    free_from = dict.fromkeys(keys, 1)
+    stages = []
     for week in range(1, weeks + 1):
         wanted = next((x.levels for x in lines if x.first_week <= week <= x.last_week), {})
         for key, level in spelt_out(wanted).items():
             if level != now[key] and week >= free_from[key]:
-                now[key], free_from[key] = level, week + stay_weeks
+                now[key] = level
+                free_from[key] = week + stay_weeks
         own = {k: x for k, x in now.items() if k in levers or x != now[split_key(k)[0]]}
         stages.append((week, own))
     return Table.timetable(stages)

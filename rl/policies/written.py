@@ -163,7 +163,8 @@ def in_use(levels: Levels) -> dict[str, float]:
 
 def stretches(by_week: Iterable[Any]) -> list[tuple[int, int, Any]]:
     """The first week, the last week and the value, for each run of equal values from week 1."""
-    found, first = [], 1
+    found = []
+    first = 1
     for value, weeks in itertools.groupby(by_week):
         last = first + len(list(weeks)) - 1
         found.append((first, last, value))

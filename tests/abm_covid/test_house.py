@@ -59,3 +59,19 @@ def test_on_windows_what_is_reserved_must_fit(monkeypatch):
     monkeypatch.setattr("abm_covid.bridge.assembly._RESERVING_TAKES_MEMORY", True)
     with pytest.raises(InputError, match="Not enough memory for a model of 60,000"):
         EpidemicModel(scenario)
+
+
+def test_each_line_makes_one_assignment_unless_it_swaps():
+    def parts(node):
+        return sorted(map(ast.unparse, node.elts)) if isinstance(node, ast.Tuple) else None
+
+    several = [
+        f"{file.relative_to(ROOT)}:{node.lineno}"
+        for package in ("abm_covid", "rl", "analysis")
+        for file in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Assign)
+        and parts(node.value)
+        and parts(node.targets[0]) not in (None, parts(node.value))
+    ]
+    assert not several

@@ -60,8 +60,11 @@ class AgentRegistry:
     ) -> None:
         self._next_id = next_id
         self._layer_starts = state.places.layer_starts.tolist()
-        self._model, self._state, self._kinds = model, state, kinds
-        self._context_classes, self._size = context_classes, len(state.arrays.people)
+        self._model = model
+        self._state = state
+        self._kinds = kinds
+        self._context_classes = context_classes
+        self._size = len(state.arrays.people)
         self._complete = self._size <= AGENT_LIMIT or all_agents
         self.people: dict[int, Person] = _OnDemand(self._missing_person)
         self.contexts: dict[int, MixingContext] = _OnDemand(self._missing_context)
@@ -103,7 +106,8 @@ class AgentRegistry:
         """Create every agent, unless there are too many."""
         if self.people or not self._complete:
             return
-        size, places = self._size, len(self._state.places.groups)
+        size = self._size
+        places = len(self._state.places.groups)
         if size > AGENT_LIMIT:
             require_memory(_BYTES_PER_AGENT * (size + places), "population.all_agents")
         self.people.update((row, self._create_person(row)) for row in range(size))
@@ -266,7 +270,8 @@ class _Schedulers(Mapping[type[MixingContext], ContextScheduler]):
     """A scheduler for each kind of place, made and filled when first wanted."""
 
     def __init__(self, registry: AgentRegistry) -> None:
-        self._registry, self._classes = registry, registry._context_classes
+        self._registry = registry
+        self._classes = registry._context_classes
         self.made: dict[int, ContextScheduler] = {}
 
     def forget(self) -> None:

@@ -51,7 +51,8 @@ class RestartableModel(mesa.Model):
 
     def _restart_clock(self, seed: int) -> None:
         """Zero Mesa's clock and reseed its generators, keeping the agents."""
-        attributes, generator = self.__dict__, self.random
+        attributes = self.__dict__
+        generator = self.random
         kept = {name: attributes[name] for name in _AGENT_REGISTRY if name in attributes}
         del attributes["step"]
         mesa.Model.__init__(self, rng=seed)

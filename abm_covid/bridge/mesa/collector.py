@@ -87,7 +87,8 @@ class DailyCollector(mesa.DataCollector):
     def collect_days(self, days: range) -> None:
         """Record completed days, as `collect` after each would have."""
         self.sync_columns()
-        rows, table = self._state.arrays.ledger[days.start : days.stop], self.model_vars
+        rows = self._state.arrays.ledger[days.start : days.stop]
+        table = self.model_vars
         for kind, (names, columns) in self._state.table.by_type.items():
             for name, values in zip(names, rows.T[columns].astype(kind).tolist(), strict=True):
                 if name in self._columns:
@@ -114,7 +115,8 @@ def is_built_in(collector: mesa.DataCollector) -> bool:
 
 def by_date(collector: mesa.DataCollector, state: OutbreakState) -> pd.DataFrame:
     """The ledger's columns, and any others that the collector has for every day."""
-    days, rows = state.day, state.arrays.ledger[: state.day]
+    days = state.day
+    rows = state.arrays.ledger[: state.day]
     columns: dict[str, Any] = {"day": range(days)}
     columns |= {name: rows[:, at].astype(kind) for name, (at, kind) in state.table.columns.items()}
     added = {
@@ -160,7 +162,8 @@ def clear(collector: mesa.DataCollector) -> None:
     collector.tables = {
         name: {column: [] for column in table} for name, table in collector.tables.items()
     }
-    collector._agent_records, collector._agenttype_records = {}, {}
+    collector._agent_records = {}
+    collector._agenttype_records = {}
     if hasattr(collector, "_collection_steps"):
         collector._collection_steps = []
     if isinstance(collector, DailyCollector):

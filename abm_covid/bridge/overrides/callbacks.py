@@ -37,8 +37,11 @@ class OverrideCaller:
         restrictions: Sequence[Restriction],
         proxies: PersonProxies,
     ) -> None:
-        self._state, self._kinds, self._people = state, kinds, people
-        self._restrictions, self._proxies = restrictions, proxies
+        self._state = state
+        self._kinds = kinds
+        self._people = people
+        self._restrictions = restrictions
+        self._proxies = proxies
         self._model = model
         self._is_asked_singly = kinds.is_asked_singly
         self._everyone_is_asked = [flags.all() for flags in self._is_asked_singly.T]
@@ -84,7 +87,8 @@ class OverrideCaller:
 
     def _ask_singly(self, question: int, count: int) -> None:
         state = self._state
-        questions, asked = state.arrays.questions, self._those_to_ask(question, count)
+        questions = state.arrays.questions
+        asked = self._those_to_ask(question, count)
         rows = questions.people[asked].tolist()
         people = map(self._people.__getitem__, rows)
         if question >= ON_INFECTION:
@@ -111,7 +115,9 @@ class OverrideCaller:
 
     def _answer_to_memoise(self, question: int) -> None:
         asking = self._state.asking
-        row, detail, remembered = asking.person[0], asking.detail[0], asking.answer[0]
+        row = asking.person[0]
+        detail = asking.detail[0]
+        remembered = asking.answer[0]
         person = self._proxies.of(row, question, asking.base[0])
         detail = (detail - 1) / 2 if question == INFECTIVITY else detail
         asking.answer[0] = answer = self._ask(question, [person], [detail])[0]
@@ -166,7 +172,8 @@ def _chances(people: Iterable[Person], method: str, *arguments: Any) -> list[flo
 
 def _infectivities(people: Iterable[Person], days_infected: list[float]) -> list[float]:
     # Apart from `_chances` because it runs thirty times as often, and direct calls are faster.
-    values, largest = [], vectorised.LARGEST_INFECTIVITY
+    values = []
+    largest = vectorised.LARGEST_INFECTIVITY
     for person, days in zip(people, days_infected, strict=True):
         try:
             value = person.infectivity(days)

@@ -23,7 +23,9 @@ class PersonProxies:
     """Makes the proxy objects, and clears memoised results when a constant they read changes."""
 
     def __init__(self, model: Any, state: OutbreakState, kinds: PersonKinds) -> None:
-        self._model, self._state, self._kinds = model, state, kinds
+        self._model = model
+        self._state = state
+        self._kinds = kinds
         self._declaring = [c for c, f in zip(kinds.classes, kinds.facts, strict=True) if f.any()]
         self._constants: list[Any] = []
         self._made: dict[tuple[type, int], tuple[Person, dict[str, Any], _OutbreakProxy]] = {}
@@ -32,14 +34,16 @@ class PersonProxies:
         """A proxy for the person in `row`, on which `super()` answers `question` with `base`."""
         key = self._kinds.class_at(row), question
         person, attributes, outbreak = self._made.get(key) or self._make(*key)
-        attributes["_row"], outbreak.base = row, base
+        attributes["_row"] = row
+        outbreak.base = base
         return person
 
     def _make(
         self, own_class: Any, question: int
     ) -> tuple[Person, dict[str, Any], "_OutbreakProxy"]:
         cls: Any = _proxy_class(own_class, QUESTIONS[question])
-        person, outbreak = object.__new__(cls), _OutbreakProxy(self._state, question, cls._refuse)
+        person = object.__new__(cls)
+        outbreak = _OutbreakProxy(self._state, question, cls._refuse)
         model = _ModelProxy(self._model, cls._model_facts, cls._refuse)
         vars(person).update(_outbreak=outbreak, model=model)
         made = self._made[own_class, question] = person, vars(person), outbreak
@@ -51,7 +55,8 @@ class PersonProxies:
             return
         constants = [self._model.config, self._state.people]
         constants += [value for cls in self._declaring for value in _constants(cls)]
-        before, self._constants = self._constants, constants
+        before = self._constants
+        self._constants = constants
         if len(before) != len(constants) or not all(map(operator.is_, before, constants)):
             self._state.forget_answers()
             self._made.clear()
@@ -77,8 +82,11 @@ class _OutbreakProxy:
     """The outbreak as a proxy sees it: `super()` works only for the method being called."""
 
     def __init__(self, state: OutbreakState, question: int, refuse: Any) -> None:
-        self._state, self._question, self._refuse = state, question, refuse
-        self.people, self.base = state.people, 0.0
+        self._state = state
+        self._question = question
+        self._refuse = refuse
+        self.people = state.people
+        self.base = 0.0
         self.attributes = state.attributes
 
     def __getattr__(self, name: str) -> Any:

@@ -50,7 +50,8 @@ class PersonKinds:
         size: int,
         other_classes: Sequence[type],
     ) -> None:
-        self.shares, self.classes = shares, list(shares)
+        self.shares = shares
+        self.classes = list(shares)
         self.class_of = _assign_classes(list(shares.values()), size, scenario.population.seed)
         self._size = size
         self.attributes = _attributes(self.classes)

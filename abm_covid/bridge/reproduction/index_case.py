@@ -34,7 +34,8 @@ class IndexCaseCurve:
 
 
 def _r0_by_kappa(scenario: Scenario, age: np.ndarray, places: Places, mixing: Mixing) -> np.ndarray:
-    disease, weights = scenario.disease, index_case_weights(age)
+    disease = scenario.disease
+    weights = index_case_weights(age)
     rows = np.random.default_rng(0).choice(len(age), _INDEX_CASES, p=weights)
     symptomatic = symptoms_by_age(disease)[age[rows]]
     courses = np.c_[1 - symptomatic, symptomatic] / len(rows)  # [index case, course]
@@ -61,7 +62,8 @@ def _contacts(
     """
     layers = len(places.names)
     close: dict[tuple[int, int], np.ndarray] = {}
-    distant, sums = np.zeros((layers, 2)), {}
+    distant = np.zeros((layers, 2))
+    sums = {}
 
     def rate(layer: int, size: int, people: np.ndarray) -> np.ndarray:
         scale = (mixing.reference_sizes[layer] or size) / size

@@ -67,7 +67,8 @@ class ThresholdCurve:
         if r0 < _LEAST_SAMPLED_R0:
             kappa = self.kappa_for(_LEAST_SAMPLED_R0)
             return kappa and kappa * r0 / _LEAST_SAMPLED_R0
-        below, above = _KAPPA_POWERS[0] - 1, _KAPPA_POWERS[-1] + 1
+        below = _KAPPA_POWERS[0] - 1
+        above = _KAPPA_POWERS[-1] + 1
         power = 2
         while above - below > 1:
             power = min(max(power, below + 1), above - 1)
@@ -79,7 +80,8 @@ class ThresholdCurve:
             power += min(max(round(shortfall), -_LONGEST_JUMP), _LONGEST_JUMP)
         if below not in _KAPPA_POWERS or above not in _KAPPA_POWERS:
             return None
-        low, high = self._r0_at(below), self._r0_at(above)
+        low = self._r0_at(below)
+        high = self._r0_at(above)
         return _KAPPA_RATIO ** (below + math.log(r0 / low) / math.log(high / low))
 
     def _r0_at(self, power: int) -> float:
@@ -127,7 +129,8 @@ class ThresholdCurve:
             found[rows[np.diff(who[rows], prepend=-1) != 0]] = True
             return found
 
-        start, end = len(earlier.person), len(earlier.person) + len(cases.person)
+        start = len(earlier.person)
+        end = len(earlier.person) + len(cases.person)
         wins = is_first(order)
         stays = wins[start:end]
         overtakes = wins[end:] & np.isin(who[end:], who[start:end][~stays])
@@ -172,7 +175,8 @@ class ThresholdCurve:
         target[is_self] = self._member_at((first + size - 1)[pair[is_self]])
         true = hazard(pair, rates[rated_size[pair], source_age[pair], self._age[target]])
         kept = rng.random(len(pair)) * bound[pair] < true
-        pair, target = pair[kept], target[kept]
+        pair = pair[kept]
+        target = target[kept]
         source = source[pair]
         lag = self._lags[layer, weekly[pair], rng.integers(_LAG_QUANTILES, size=len(pair))]
         copy = cases.copy[source]

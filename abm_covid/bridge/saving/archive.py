@@ -27,7 +27,8 @@ from abm_covid.scenario.fields import OLDEST_AGE
 from abm_covid.support.bounds import brief
 from abm_covid.support.stored import read_arrays, unzipping
 
-FORMAT, FORMAT_VERSION = "abm-covid run", 2
+FORMAT = "abm-covid run"
+FORMAT_VERSION = 2
 _DAMAGE = (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError)
 _OPTIONAL_FIELDS = ("courses_used", "own_doses")  # 0 if a file lacks them
 
@@ -81,8 +82,11 @@ def validated(stored: Snapshot, arrays: Outbreak) -> Snapshot:
         for field in like.dtype.names or [...]:
             if field not in _OPTIONAL_FIELDS or field in (stored[name].dtype.names or ()):
                 rows[name][field] = stored[name][field]
-    now, log, people = rows["now"][0], rows["log"], len(arrays.people)
-    variants, steps = len(arrays.biology.variants), now["step"]
+    now = rows["now"][0]
+    log = rows["log"]
+    people = len(arrays.people)
+    variants = len(arrays.biology.variants)
+    steps = now["step"]
     limits: dict[str, dict[str, Any]] = {
         "now": {"step": (0, 2 * MAX_DAYS), "last_booked_day": (0, len(arrays.ledger) - 2)}
         | {"infections": (len(log),) * 2, "carriers": (len(rows["carriers"]),) * 2}
@@ -124,7 +128,9 @@ def validated(stored: Snapshot, arrays: Outbreak) -> Snapshot:
 
 
 def _require_sound_sample(rows: Snapshot, arrays: Outbreak) -> None:
-    sample, weights, infections = rows["sample"], rows["weights"], len(rows["log"])
+    sample = rows["sample"]
+    weights = rows["weights"]
+    infections = len(rows["log"])
     for name in ("sample", "variant_weights", "held"):
         _require(len(rows[name]) == len(getattr(arrays, name)), name)
     _require(len(weights) == infections, "weights")
@@ -134,7 +140,8 @@ def _require_sound_sample(rows: Snapshot, arrays: Outbreak) -> None:
     _require(
         ((weights["people"] >= 1) & (weights["people"] < weights["weight"] + 1)).all(), "weights"
     )
-    first, count = int(sample["first_held"][0]), int(sample["held"][0])
+    first = int(sample["first_held"][0])
+    count = int(sample["held"][0])
     _require(0 <= first < len(arrays.held) and 0 <= count <= len(arrays.held), "held")
     held = np.roll(rows["held"]["infection"], -first)[:count]
     _require(((held >= 0) & (held < infections)).all(), "held")

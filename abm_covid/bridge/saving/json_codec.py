@@ -19,7 +19,8 @@ class Writer:
     """Encodes values, keeping shared references. `names` labels the model's own objects by id."""
 
     def __init__(self, names: Mapping[int, list[Any]]) -> None:
-        self._names, self._numbers = names, dict[int, int]()
+        self._names = names
+        self._numbers = dict[int, int]()
         self._kept: list[Any] = []  # so that no id is used twice
 
     def write(self, value: Any) -> Any:
@@ -52,7 +53,8 @@ class Reader:
     """The reverse of `Writer`. `part` finds one of the model's own objects."""
 
     def __init__(self, part: Callable[..., Any]) -> None:
-        self._part, self._kept = part, list[Any]()
+        self._part = part
+        self._kept = list[Any]()
 
     def read(self, data: Any) -> Any:
         """Values must be read in the order in which they were written."""

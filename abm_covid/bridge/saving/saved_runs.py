@@ -67,7 +67,8 @@ def load(
     """The saved model. `build(scenario, seed)` returns a new one, its components and `built`."""
     with archive.reading(path):
         details, arrays = archive.read(path)
-        scenario, seed = Scenario(**details["scenario"]), int(details["seed"])
+        scenario = Scenario(**details["scenario"])
+        seed = int(details["seed"])
     model, components, built = build(scenario, seed)
     with archive.reading(path):
         _require_same(path, details, components)
@@ -105,7 +106,8 @@ def _resume(model: Any, components: Components, run: dict[str, Any]) -> None:
         model.datacollector.give_way(name)
     model.datacollector.model_vars |= run["table"]  # an earlier release's has fewer columns
     model.random.setstate(run["random"])
-    model.rng.bit_generator.state, model.running = run["rng"], run["running"]
+    model.rng.bit_generator.state = run["rng"]
+    model.running = run["running"]
 
 
 def _stored(name: str, timeline: Timeline) -> dict[str, Any]:

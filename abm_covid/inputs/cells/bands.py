@@ -70,16 +70,20 @@ def find_band(parts: Sequence[str]) -> tuple[Band | None, list[str]]:
         return None, rest
     if places[-1] - places[0] == 2 and parts[places[0] + 1] in rest:  # "to", in any language
         rest.remove(parts[places[0] + 1])
-    low, high = int(parts[places[0]]), int(parts[places[-1]])
-    before, after = set(parts[: places[-1]]), set(parts[places[-1] :])
+    low = int(parts[places[0]])
+    high = int(parts[places[-1]])
+    before = set(parts[: places[-1]])
+    after = set(parts[places[-1] :])
     if len(places) == 2:
         high -= bool(before & _BELOW)
     elif before & _BELOW:
-        low, high = 0, high - 1
+        low = 0
+        high = high - 1
     elif before & (_UP_TO | {"up"}) or after & _BELOW:
         low = 0
     elif before & {">", "over", "above", "more", "older"} or {"plus", "mas", "mehr"} & before:
-        low, high = low + 1, OPEN
+        low = low + 1
+        high = OPEN
     elif (before - {"alter"} | after) & _UPWARDS:
         high = OPEN
     return ((low, min(high, OPEN)) if low <= min(high, OPEN) else None), rest
@@ -92,7 +96,8 @@ def label_bands(labels: Iterable[str], start: int = 0) -> dict[str, Band]:
     if not bands:
         return {}
     covered = {year for low, high in bands.values() if high < OPEN for year in range(low, high + 1)}
-    lowest, top = min(bands.values())[0], max(high for _, high in bands.values())
+    lowest = min(bands.values())[0]
+    top = max(high for _, high in bands.values())
     lows = {low for low, _ in bands.values()}
     for label, following in zip(labels, [*labels[1:], ""], strict=True):
         if label in bands or is_total(label):
@@ -131,7 +136,8 @@ def infer_ends(found: Mapping[Label, Worded], start: int = 0) -> dict[Label, Ban
     for place, label in enumerate(odd, 1):
         number = found[label][0][0]
         others = [*bands.values(), *(found[later][0] for later in odd[place:])]
-        lowest, top = min(others, default=(0, 0))[0], max((b[1] for b in others), default=OPEN)
+        lowest = min(others, default=(0, 0))[0]
+        top = max((b[1] for b in others), default=OPEN)
         rivals = [found[later][1] for later in odd[place:] if found[later][0][0] == number]
         plainer = all(len(found[label][1]) < len(wording) for wording in rivals)
         if start < number <= lowest and not (rivals and plainer):

@@ -64,5 +64,6 @@ def reads_two_ways(text: str) -> bool:
     """Whether the value depends on the decimal mark, as that of 1.234 does."""
     if "." not in text and "," not in text:
         return False
-    point, comma = parse_number(text, "."), parse_number(text, ",")
+    point = parse_number(text, ".")
+    comma = parse_number(text, ",")
     return point is not None and comma is not None and abs(point - comma) > 0

@@ -83,13 +83,16 @@ def is_place(header: str) -> bool:
 
 def sex_in(text: str) -> str:
     """The one sex that the text names, `male` or `female`, or else an empty string."""
-    male, female = has(text, _MALE), has(text, _FEMALE)
+    male = has(text, _MALE)
+    female = has(text, _FEMALE)
     return "" if male == female else "male" if male else "female"
 
 
 def split_header(header: str) -> tuple[str, str, list[str]]:
     """The sex and the year that a header names, and its other words."""
-    sex, year, rest = sex_in(header), "", []
+    sex = sex_in(header)
+    year = ""
+    rest = []
     parts = words(re.sub(r"(?<=[A-Za-z]{2})(?=(19|20)\d\d\b)", " ", header))
     for position, word in enumerate(parts, 1):
         if re.fullmatch(r"[xy]?(19|20|21)\d\d", word):

@@ -130,7 +130,8 @@ def _parquet_text(data: bytes, path: Path, reading: Reading) -> str:
 
 
 def _read_workbook(data: bytes, path: Path, reading: Reading) -> list[Grid]:
-    name, grids = "", []
+    name = ""
+    grids = []
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         wanted = [name for name in book.sheet_names if name == reading.source.sheet]

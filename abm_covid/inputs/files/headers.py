@@ -74,7 +74,8 @@ def find_table(grid: Grid, reading: Reading) -> Table:
 
 def _find_header(grid: Grid, reading: Reading) -> tuple[int, int]:
     """Where in the grid's rows the header starts, and where the body starts."""
-    rows, told = grid.rows, reading.source.header_row
+    rows = grid.rows
+    told = reading.source.header_row
     if told is not None:
         start = sum(number <= told for number, _ in rows)
         if told and told not in (number for number, _ in rows):
@@ -239,7 +240,8 @@ def _body(rows: list[Row], top: int, start: int, titles: list[str]) -> tuple[lis
     """The rows of figures, and the caption above each one's block."""
     header = [cells for _, cells in rows[top:start]]
     repeats = any(cells in header for _, cells in rows[start:])
-    body, sections = [], []
+    body = []
+    sections = []
     section = caption = titles[-1] if titles and repeats else ""
     for number, cells in rows[start:]:
         if cells in header and not all(map(is_number, cells)):

@@ -104,13 +104,15 @@ def _sheets(
     find: Callable[[Grid, Reading], Table],
 ) -> list[Table]:
     grids = read_grids(path, reading)
-    names, wanted = [grid.sheet for grid in grids], reading.source.sheet
+    names = [grid.sheet for grid in grids]
+    wanted = reading.source.sheet
     if wanted and any(names):
         reading.used.add("sheet")
         grids = [grid for grid in grids if squash(grid.sheet) == squash(wanted)]
         if not grids:
             raise reading.ask(f"it has no sheet {wanted!r}", "sheet", names, str(path))
-    tables, unread = [], []
+    tables = []
+    unread = []
     guesses = dict(reading.guesses)
     for grid in sorted(grids, key=lambda grid: not grid.rows):
         try:
@@ -137,7 +139,8 @@ def _sheets(
 
 def _check_other_sheets(table: Table, others: list[Grid], path: Path | str) -> None:
     """The one sheet that could be read is not thereby the one meant, unless its name says so."""
-    reading, name = table.reading, table.reading.setting.rpartition(".")[2]
+    reading = table.reading
+    name = table.reading.setting.rpartition(".")[2]
     if squash(name)[:-1] in squash(table.sheet) or _is_for_region(table):
         return
     own = table.cells.ravel()[:5000]
@@ -185,7 +188,8 @@ def _is_for_region(table: Table) -> bool:
 
 def choose_year(years: Iterable[str], reading: Reading, *, latest: bool = False) -> str:
     """The year or period to use. `latest` takes the last one instead of asking."""
-    options, wanted = sorted(set(years)), reading.source.year
+    options = sorted(set(years))
+    wanted = reading.source.year
     if wanted is None:
         if len(options) > 1 and not latest:
             raise reading.ask("it holds several years", "year", reversed(options))

@@ -235,7 +235,8 @@ class Table:
             self.reading.guess("decimal", decimal)
         values = each(cells, lambda cell: parse_number(cell, decimal))
         if notes and (text := ~where(cells, lambda x: is_number(x) or is_blank(x))).any():
-            values[text], first = np.nan, self.lines[rows[text][0]]
+            values[text] = np.nan
+            first = self.lines[rows[text][0]]
             self.reading.warn(
                 f"cells with text in place of a figure ({text.sum():,}, from row {first}) were "
                 f"taken as blank: {listing(cells[text], 3)}."
@@ -280,7 +281,8 @@ class Table:
         if decimal == mark and (whole or self.separator != ","):
             problem = f"the mark in {doubtful!r} could be for decimals or for thousands"
             raise self.reading.ask(problem, "decimal", ".,", self.place)
-        value, key = parse_number(doubtful, decimal), self.reading.key("decimal")
+        value = parse_number(doubtful, decimal)
+        key = self.reading.key("decimal")
         self.reading.note(f"{doubtful} taken as {value:g} ({key} sets the decimal mark)")
         return decimal
 

@@ -106,7 +106,8 @@ def _unicode_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
+    even_zeros = head[::2].count(0)
+    odd_zeros = head[1::2].count(0)
     if abs(even_zeros - odd_zeros) > len(head) // 8:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     try:

@@ -63,7 +63,8 @@ def band_column(table: Table, axis: Axis) -> int | None:
     """The column whose labels best cover the bands, or None if they run across the header."""
     if (told := table.told(axis.role)) is not None:
         return told
-    across, scores = header_bands(table, axis.start), {}
+    across = header_bands(table, axis.start)
+    scores = {}
     for i, header in enumerate(table.headers):
         # A header such as group_2 passes for a size, but is none if it is over labels.
         if i in across and len(across) > 1 and table.is_numeric(i):
@@ -98,7 +99,8 @@ def read_banded(reading: Reading, axis: Axis, wanted: Quantity) -> tuple[pd.Data
         Tidy records with their `band` and its `label`, and what the table holds beside the bands.
     """
     tables = read_tables(reading, lambda t: band_column(t, axis), latest_year=not wanted.additive)
-    frames, asides = [], Asides({}, None, None, {})
+    frames = []
+    asides = Asides({}, None, None, {})
     for number, table in enumerate(tables):
         headers = table.headers
         table = join_age_ends(table)
@@ -167,7 +169,8 @@ def _asides(
     others = records[~records["banded"]].dropna(subset="value")
     stated = others.groupby("key", sort=False)["value"].sum().to_dict()
     places = dict(zip(others["key"], table.lines[others["row"]], strict=True))
-    rows, years = records["row"].unique(), {w.split_header(h)[1] for h in records["header"]}
+    rows = records["row"].unique()
+    years = {w.split_header(h)[1] for h in records["header"]}
     told = (table.reading.source.columns or {}).get("mean")
     means = []
     for label, values in others.groupby("key")["value"]:
@@ -197,7 +200,8 @@ def _asides(
 
 def _without_blanks(records: pd.DataFrame, tables: list[Table], additive: bool) -> pd.DataFrame:
     """A table of many countries leaves blank the ages past each one's last, open band."""
-    blank, lows = records["value"].isna(), each(records["band"], min).astype(int)
+    blank = records["value"].isna()
+    lows = each(records["band"], min).astype(int)
     if not additive or any(high == OPEN for _, high in records["band"][~blank]):
         records = records[~blank | (lows < _OFTEN_BLANK_FROM_AGE)]
     for bad in records[~(records["value"] >= 0)][:1].itertuples():
@@ -213,7 +217,8 @@ def _check_repeats(records: pd.DataFrame, tables: list[Table], asides: Asides, a
     again = records[labels.duplicated()]
     if again.empty:
         return
-    reading, total = tables[0].reading, records["value"].sum()
+    reading = tables[0].reading
+    total = records["value"].sum()
     if any(abs(stated - total) <= 0.001 * total for stated in asides.figures.values()):
         reading.note("blocks of rows added up, as in the table's own total")
         asides.figures.clear()

@@ -143,7 +143,8 @@ def with_days(table: Table, key: int | None, before: date | None = None) -> Tabl
     """
     across = dates_across(table)
     labels = np.array(table.headers, dtype=object)[across] if key is None else table[key]
-    headers, cells = list(table.headers), table.cells.copy()
+    headers = list(table.headers)
+    cells = table.cells.copy()
     texts = _local_days(each(labels, lambda label: label.removeprefix("X")), table)
     days = table.dates(first_days(texts, "" if key is None else headers[key], table))
     texts = np.where(np.isnat(days), labels, days.astype(str))
@@ -176,7 +177,8 @@ def _local_days(labels: np.ndarray, table: Table) -> np.ndarray:
 
     Many services store a day as its local midnight in UTC, which east of Greenwich is a day early.
     """
-    reading, zone = table.reading, table.reading.source.time_zone
+    reading = table.reading
+    zone = table.reading.source.time_zone
     if not (utc := where(labels, _UTC.fullmatch)).any():
         return labels
     stamps = each(labels[utc], lambda label: _UTC.sub(r"\1", label))

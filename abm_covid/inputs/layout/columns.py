@@ -72,7 +72,8 @@ class Quantity:
 
 def header_bands(table: Table, start: int = 0) -> dict[int, tuple[Band, list[str]]]:
     """The columns whose headers name bands, each with the words that say what it measures."""
-    found, uses = {}, defaultdict(set)
+    found = {}
+    uses = defaultdict(set)
     for i, header in enumerate(table.headers):
         if header.startswith("column ") or w.is_place(header) or _DAY.search(header):
             continue
@@ -124,7 +125,8 @@ def describe_columns(
         label, rest = across.get(i) or ("", [] if header.startswith("column ") else rest)
         age = ""
         if i in ages and min(band for band, _ in ages.values())[0] == 0 and len(ages) > 1:
-            age, rest = describe(ages[i][0]), ages[i][1]
+            age = describe(ages[i][0])
+            rest = ages[i][1]
         year = "" if wanted.dated else day or year
         rows.append((i, header, label, sex, year, age, wanted.measure(rest)))
     names = ["column", "header", "key", "sex", "year", "age", "measure"]
@@ -148,7 +150,8 @@ def choose_columns(
     table: Table, heads: pd.DataFrame, keys: np.ndarray, dims: dict[int, str], wanted: Quantity
 ) -> pd.DataFrame:
     """The rows of `heads` for the user's `column`, or else for the best by header or by values."""
-    reading, name = table.reading, table.reading.source.column
+    reading = table.reading
+    name = table.reading.source.column
     if reading.region_unmatched:
         heads = _side_by_side(table, heads, wanted, "other" in dims.values())
     options = list(heads["measure" if heads["key"].any() else "header"].unique())
@@ -169,7 +172,8 @@ def choose_columns(
     header = table.headers[best["column"].iloc[0]]
     alike = [name for name in table.names(rivals) if _is_alike(name, header, wanted)]
     if _is_doubtful(table, best, rivals, wanted) or wanted.is_one_among(header, alike):
-        unsure, best = True, heads[ranks >= 0]
+        unsure = True
+        best = heads[ranks >= 0]
     if unsure or _compete(best):
         absent = f"it has no column {name!r}, and " if name else ""
         problem = f"{absent}it is not clear which column holds {wanted.name}"
@@ -208,7 +212,8 @@ def _is_alike(rival: str, best: str, wanted: Quantity) -> bool:
 
 def _is_doubtful(table: Table, best: pd.DataFrame, rivals: list[int], wanted: Quantity) -> bool:
     """Whether a vague name, as `freq` or `n` is, won over columns whose names we do not know."""
-    header, column = best["header"].iloc[0], best["column"].iloc[0]
+    header = best["header"].iloc[0]
+    column = best["column"].iloc[0]
     if w.has(header, wanted.subject) or all(table.says(i, CLOCKS) for i in rivals):
         return False
     plain = w.NEW | w.CUMULATIVE | w.PEOPLE | w.vocabulary("count counts number value values")

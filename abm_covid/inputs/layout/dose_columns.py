@@ -61,12 +61,15 @@ def people_told(table: Table) -> float | None:
 
 def side_by_side(table: Table) -> Table:
     """A table with a row for each dose, as one with a column for each."""
-    reading, dose = table.reading, table.told("dose")
+    reading = table.reading
+    dose = table.told("dose")
     if dose is None:
         return table
     if (count := table.told("count")) is None:
         raise table.lacks("count")
-    labels, figures, rest = table[dose], table[count], table.without([dose, count])
+    labels = table[dose]
+    figures = table[count]
+    rest = table.without([dose, count])
     keys = [i for i in rest.columns if not (rest.is_numeric(i) and rest.says(i, w.COUNT))]
     groups = pd.DataFrame(rest[keys]).groupby(list(range(len(keys)))).ngroup().to_numpy()
     cells = np.full((groups.max() + 1, 2), "", dtype=object)

@@ -25,7 +25,8 @@ def label_kinds(
     skip = {key, *taken}
     places = place_columns(table, (i for i in skip if i is not None))
     told = {table.told(role): role for role in ("year", "sex", *["age"] * (key is not None))}
-    kinds, codes = {}, []
+    kinds = {}
+    codes = []
     for i, header in enumerate(table.headers):
         if i in skip:
             continue
@@ -45,7 +46,8 @@ def label_kinds(
 
 
 def _kind(table: Table, column: int, is_figure: bool) -> str | None:
-    header, numeric = table.headers[column], table.is_numeric(column)
+    header = table.headers[column]
+    numeric = table.is_numeric(column)
     if numeric and is_figure:
         return None
     if table.mostly(column, is_year) and (w.has(header, w.YEAR | w.DATE) or not numeric):

@@ -22,7 +22,8 @@ def line_list_counts(
         key: The column of dates.
         all_dates: That column for every region. A small one alone may never repeat a date.
     """
-    reading, told = table.reading, table.reading.source.counts
+    reading = table.reading
+    told = table.reading.source.counts
     if told not in (None, "rows"):
         return None
     kinds = label_columns(table, key, {}, wanted)

@@ -148,8 +148,10 @@ def _narrow_rows(
     table: Table, heads: pd.DataFrame, kinds: dict[int, str], dims: dict[int, str], wanted: Quantity
 ) -> tuple[Table, pd.DataFrame]:
     """Keep one year, and where labels name measures, as "cases" and "deaths" do, the wanted one."""
-    reading, name = table.reading, table.reading.source.column
-    picked, is_header = list(reading.source.where or ()), name and columns_named(heads, name).any()
+    reading = table.reading
+    name = table.reading.source.column
+    picked = list(reading.source.where or ())
+    is_header = name and columns_named(heads, name).any()
     for i, kind in kinds.items():
         labels = table[i]
         if kind == "year" and (i in dims or (distinct(labels) == 1 and "year" not in reading.used)):

@@ -16,7 +16,8 @@ from abm_covid.inputs.files.table import Table, distinct, where
 
 def place_columns(table: Table, taken: Iterable[int] = ()) -> list[int]:
     """The columns that the user or their headers say are regions."""
-    skip, told = set(taken), table.told("region")
+    skip = set(taken)
+    told = table.told("region")
     headers = enumerate(table.headers)
     return [i for i, header in headers if i not in skip and (i == told or is_place(header))]
 
@@ -26,7 +27,8 @@ def in_region(table: Table, taken: Iterable[int]) -> Table:
 
     Its parts are then marked for adding up. `taken` columns hold ages, dates or figures.
     """
-    reading, wanted = table.reading, table.reading.region
+    reading = table.reading
+    wanted = table.reading.region
     places = place_columns(table, skip := set(taken))
     others = [i for i in table.columns if i not in skip and i not in places]
     if wanted is None:
@@ -65,10 +67,12 @@ def one_place(table: Table, keys: list[int], taken: Iterable[int]) -> Table:
     """The rows of the wanted region, for figures that cannot be added up. `keys` date its rows."""
     table = in_region(table, skip := {*keys, *taken})
     for i, header in enumerate(table.headers):
-        labels, own = table[i], [table[j] for j in keys]
+        labels = table[i]
+        own = [table[j] for j in keys]
         if i in skip or distinct(*own, labels) == distinct(*own):
             continue
-        totals, place = where(labels, is_total), is_place(header)
+        totals = where(labels, is_total)
+        place = is_place(header)
         if totals.any() and (table.reading.region or not place):
             table = table.keep(totals)
         elif place and not table.adds(i):
@@ -80,7 +84,8 @@ def one_place(table: Table, keys: list[int], taken: Iterable[int]) -> Table:
 
 def is_code(table: Table, column: int, keys: Iterable[int]) -> bool:
     """Whether a column of whole numbers labels blocks of rows, each with most ages or dates."""
-    cells, keys = table[column], list(keys)
+    cells = table[column]
+    keys = list(keys)
     if not table.mostly(column, str.isdecimal) or len(keys) != 1:
         return table.mostly(column, str.isdecimal)
     key = table[keys[0]]
@@ -89,7 +94,8 @@ def is_code(table: Table, column: int, keys: Iterable[int]) -> bool:
 
 def ask_region(table: Table, columns: list[int]) -> InputError:
     """The error that lists the regions."""
-    reading, names = table.reading, _names(table, columns)
+    reading = table.reading
+    names = _names(table, columns)
     if reading.region is None:
         return reading.ask(f"it holds {len(names):,} regions", "region", names, table.place)
     options = get_close_matches(reading.region, names[:5000]) + names
@@ -118,7 +124,8 @@ def region_rows(table: Table, columns: list[int], wanted: str) -> np.ndarray:
 
 def region_column(table: Table, taken: Iterable[int], wanted: str) -> int | None:
     """The column in which `in_region` finds a region, if it holds others too."""
-    skip, told = set(taken), table.told("region")
+    skip = set(taken)
+    told = table.told("region")
     places = place_columns(table, skip)
     others = [i for i in table.columns if i not in skip and i not in places]
     texts = [i for i in others if not table.is_numeric(i)]

@@ -35,7 +35,8 @@ def one_whole(
     reading = table.reading
     places = [i for i, kind in dims.items() if kind == "place"]
     for i, kind in sorted(dims.items(), key=lambda item: item[1] != "sex"):
-        header, others = table.headers[i], ["key", "column", *(j for j in dims if j != i)]
+        header = table.headers[i]
+        others = ["key", "column", *(j for j in dims if j != i)]
         if kind == "sex":
             records[i] = each(records[i], lambda label: unicodedata.normalize("NFC", label))
             records = records.assign(sex=_sexes(records, i, additive))
@@ -139,13 +140,15 @@ def _unknown_labels(
     records: pd.DataFrame, table: Table, i: int, additive: bool, dated: bool
 ) -> pd.DataFrame:
     """Labels that we do not understand are added up only if the user asks for it."""
-    reading, header = table.reading, table.headers[i]
+    reading = table.reading
+    header = table.headers[i]
     if header in table.added:
         if not additive:
             return records
         return added_up(records, i, table, reading.where(header), listed=_is_listed(table, i))
     figures = by_part(records, i)
-    labels, whole = list(records[i].unique()), whole_of(figures) if additive else None
+    labels = list(records[i].unique())
+    whole = whole_of(figures) if additive else None
     once = _without_duplicates(records, table, i) if "region" in reading.used else records
     if len(once) < len(records):
         return once
@@ -160,7 +163,8 @@ def _unknown_labels(
 
 def _without_duplicates(records: pd.DataFrame, table: Table, i: int) -> pd.DataFrame:
     """The records of one label, if all hold the same figures: an area has been listed twice."""
-    figures, header = by_part(records, i), table.headers[i]
+    figures = by_part(records, i)
+    header = table.headers[i]
     if figures.shape[1] < 2 or not figures.eq(figures.iloc[:, 0], axis=0).all(axis=None):
         return records
     table.reading.warn(
@@ -179,7 +183,8 @@ def check_breakdowns(
         finer = [j for j in dims if 1 < distinct(groups) < records[j].nunique()]
         if table.adds(i) or not finer:
             continue
-        figures, labels = by_part(records.assign(group=groups), "group"), records[finer[0]].unique()
+        figures = by_part(records.assign(group=groups), "group")
+        labels = records[finer[0]].unique()
         mixed = dims[finer[0]] == "age" and len(labels) - len(label_bands(labels)) > 2
         if mixed or (len(figures) > 2 and _mismatch(figures.iloc[:, 0], figures.iloc[:, 1]) < SAME):
             raise ask_label(table, i, list(groups))
@@ -187,7 +192,8 @@ def check_breakdowns(
 
 def _each_age_once(records: pd.DataFrame, table: Table, i: int) -> pd.DataFrame:
     """The records for all ages together if there are some, and otherwise the outer age groups."""
-    bands, sums = label_bands(records[i].unique()), records.groupby(i)["value"].sum()
+    bands = label_bands(records[i].unique())
+    sums = records.groupby(i)["value"].sum()
     # A band such as 0+ holds those of unknown age too, unless it is just the other bands' sum.
     for whole in (label for label, band in bands.items() if band == (0, OPEN)):
         if not np.isclose(sums[list(bands)].sum(), 2 * sums[whole]):
@@ -213,7 +219,8 @@ def ask_label(
     dated: bool = False,
 ) -> InputError:
     """The error for rows that differ in a column that we do not understand."""
-    reading, header = table.reading, table.headers[column]
+    reading = table.reading
+    header = table.headers[column]
     versions = table.holds_dates(column)  # which are neither places nor parts
     several = ', to a list of them, or to "all" if they are parts of one whole' * additive
     problem = f"its rows differ in {header!r}. Set {reading.where(header)}"
@@ -266,7 +273,8 @@ def subtotal_in(figures: pd.DataFrame) -> tuple[str, list[str]] | None:
     """A part that is the sum of some of the others, as a continent is, and those others."""
     figures = figures.loc[:, figures.any()].iloc[:, :_MOST_PARTS_COMPARED]
     for place in range(min(figures.shape[1] - 2, 8)):
-        whole, smaller = figures.iloc[:, place], figures.iloc[:, place + 1 :]
+        whole = figures.iloc[:, place]
+        smaller = figures.iloc[:, place + 1 :]
         excess = smaller.sub(whole, axis=0).clip(lower=0).sum()
         smaller = smaller.loc[:, excess <= SAME * whole.sum()]
         if smaller.shape[1] > 1 and np.count_nonzero(whole) >= _FEWEST_AGREEMENTS:
@@ -355,7 +363,9 @@ def _may_be_chance(whole: pd.Series, rest: pd.Series) -> bool:
 def outer_bands(labels: Iterable[str], table: Table, header: str) -> list[str]:
     """The age groups that no other contains, and the labels such as "unknown" beside them."""
     labels = list(labels)
-    bands, reached, inner = label_bands(labels), -1, []
+    bands = label_bands(labels)
+    reached = -1
+    inner = []
     for label, (low, high) in sorted(bands.items(), key=lambda item: (item[1][0], -item[1][1])):
         if high <= reached:
             inner.append(label)

@@ -16,7 +16,9 @@ WEEK = w.vocabulary(
 STARTS = w.vocabulary("start starting beginning begin commencing from first")
 ENDS = w.vocabulary("end ending ended to last until")
 
-_MONDAY, _FRIDAY, _SUNDAY = 0, 4, 6
+_MONDAY = 0
+_FRIDAY = 4
+_SUNDAY = 6
 _FIRST_WEEKDAY = {"iso": _MONDAY, "mmwr": _SUNDAY}
 
 
@@ -25,7 +27,8 @@ def first_days(labels: np.ndarray, header: str, table: Table) -> np.ndarray:
     found = each(labels, week_number)
     if not len(rows := np.flatnonzero(found.astype(bool))):
         return labels
-    reading, weeks = table.reading, _across_new_year(list(found[rows]))
+    reading = table.reading
+    weeks = _across_new_year(list(found[rows]))
     days = {name: {x: first_day_of_week(*x, name) for x in set(weeks)} for name in _FIRST_WEEKDAY}
     possible = [name for name in days if all(days[name].values())]
     if not (system := reading.source.weeks or _named_system(header)):
@@ -81,7 +84,8 @@ def is_weekly(days: np.ndarray, reading: Reading) -> bool:
 
 def week_date(days: np.ndarray, table: Table, key: int | None) -> tuple[str, str]:
     """Whether a date is its week's "start" or "end", and if that is a guess, its ground."""
-    reading, header = table.reading, "" if key is None else table.headers[key]
+    reading = table.reading
+    header = "" if key is None else table.headers[key]
     if table.dated_by == "week":
         return "start", ""
     if stated := reading.source.week_date:

@@ -13,7 +13,9 @@ from abm_covid.inputs.files.table import Table, where
 from abm_covid.inputs.reading import Reading, listing
 from abm_covid.support.district_names import Spellings
 
-_LABEL, _IN_DISTRICT = "label of a total", "label is a district"  # columns, until files are joined
+# These are columns, until files are joined.
+_LABEL = "label of a total"
+_IN_DISTRICT = "label is a district"
 _DISTRICT = w.vocabulary("district districts")
 _NAME = w.vocabulary("name names")
 _IDENTIFIER = w.CODE | w.vocabulary("no number")

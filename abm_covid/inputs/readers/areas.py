@@ -18,7 +18,8 @@ _DEGREES = {
     "latitude": (w.vocabulary("lat latitude"), 90),
     "longitude": (w.vocabulary("lon long lng longitude"), 180),
 }
-TRAIT, _MOST_TRAITS = "trait ", 5
+TRAIT = "trait "
+_MOST_TRAITS = 5
 _POPULATION = w.PEOPLE | w.COUNT | w.TOTAL | w.vocabulary("p erp estimated resident usual area")
 
 
@@ -143,7 +144,8 @@ def _frame(table: Table, key: int, as_in_0_3: bool) -> pd.DataFrame:
     frame = pd.concat([frame, pd.DataFrame(traits, frame.index)], axis=1)
     if reading.source.region and (len(reading.source.path) == 1 or "latitude" in frame):
         reading.used.add("region")
-        told, region = table.told("region"), reading.source.region
+        told = table.told("region")
+        region = reading.source.region
         texts = [i for i in table.columns if not table.is_numeric(i)]
         columns = [*_code_columns(table), *texts] if told is None else [told]
         rows = region_rows(table, columns, region)
@@ -165,7 +167,8 @@ def _is_trait(table: Table, column: int) -> bool:
 
 
 def _population_columns(table: Table, key: int) -> list[int]:
-    reading, headers = table.reading, table.headers
+    reading = table.reading
+    headers = table.headers
     if reading.source.column:
         columns = [i for i in [table.told("count")] if i is not None]
     else:

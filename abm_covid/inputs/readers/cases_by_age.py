@@ -92,7 +92,8 @@ def _days(table: Table) -> np.ndarray:
 
 def _by_day(tables: list[Table], scan: Reading, before: date | None) -> dict[Band, pd.Series]:
     """Each group's daily cases. A day without a figure had none."""
-    source, key = scan.source, _age_column(tables[0])
+    source = scan.source
+    key = _age_column(tables[0])
     header = None if key is None else tables[0].headers[key]
     groups = _columns(tables[0]) if header is None else _labels(tables)
 
@@ -122,7 +123,8 @@ def _by_day(tables: list[Table], scan: Reading, before: date | None) -> dict[Ban
     # A sparse group can hide that its dates are weeks, the last of which may run past `before`.
     last = given[largest or band].index[-1]
     cases = {band: days[:last].clip(lower=0) for band, days in _disjoint(given, scan).items()}
-    first, total = min(days.index[0] for days in given.values()), sum(map(sum, cases.values()))
+    first = min(days.index[0] for days in given.values())
+    total = sum(map(sum, cases.values()))
     summary = f"{total:,.0f} cases in {len(cases)} age groups, {first.date()} to {last.date()}"
     if key is not None:
         tables[0].guess_role("age", key)

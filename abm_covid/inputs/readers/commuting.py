@@ -41,7 +41,8 @@ def read_commuting(source: Source, setting: str, areas: Collection[str] = ()) ->
 
 def _ends(table: Table) -> tuple[int, int] | None:
     """The columns of origins and of destinations, or None for a matrix."""
-    origin, destination = table.told("origin"), table.told("destination")
+    origin = table.told("origin")
+    destination = table.told("destination")
     if origin is not None and destination is not None:
         return origin, destination
     if origin is not None or destination is not None:
@@ -73,13 +74,17 @@ def _flows(table: Table, areas: set[str]) -> pd.DataFrame:
     table = table.keep(~totals)
     if ends is None:
         kept = 1 + np.flatnonzero(~where(table.headers[1:], is_total))
-        rows, columns = np.repeat(range(len(table)), len(kept)), np.tile(kept, len(table))
-        origins, destinations = table.cells[rows, 0], np.array(table.headers, object)[columns]
+        rows = np.repeat(range(len(table)), len(kept))
+        columns = np.tile(kept, len(table))
+        origins = table.cells[rows, 0]
+        destinations = np.array(table.headers, object)[columns]
         table.reading.note("a matrix, with a row for each home area")
     else:
         rows = np.arange(len(table))
         columns = np.full(len(rows), _count_column(table, ends))
-        origins, destinations = pairs = table[ends[0]], table[ends[1]]
+        origins = table[ends[0]]
+        destinations = table[ends[1]]
+        pairs = origins, destinations
         for i in table.columns:  # a mode of travel or a year, say
             label = (not table.is_numeric(i) or table.says(i, w.YEAR | w.SEX)) and not table.adds(i)
             if label and distinct(*pairs, table[i]) > distinct(*pairs):

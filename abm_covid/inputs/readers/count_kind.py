@@ -62,7 +62,8 @@ def describe(records: pd.DataFrame, table: Table, key: int | None) -> Descriptio
 
 def check_measure(parts: pd.DataFrame, said: Description, wanted: Quantity, table: Table) -> None:
     """Refuse a rate, and warn of figures that may be something else than the counts wanted."""
-    reading, named = table.reading, w.has(said.header, wanted.subject)
+    reading = table.reading
+    named = w.has(said.header, wanted.subject)
     fractional = (parts % 1 > 0).sum().sum() > (parts > 0).sum().sum() / 2
     if rate := said.saying(_RATE):
         problem = f"{rate!r} says that the figures are a rate"
@@ -125,14 +126,17 @@ def kind_of_counts(
         "new", "cumulative", "7-day sum", or "new, in a total" if a running total in the same rows
         takes them in.
     """
-    reading, counts, told = table.reading, parts.sum(axis=1), table.reading.source.counts
+    reading = table.reading
+    counts = parts.sum(axis=1)
+    told = table.reading.source.counts
     reading.used.add("counts")
     if "rows" in reading.used:
         return "new"
     totals = without_false_zeros(parts) if (counts == 0).sum() <= len(counts) / 10 else parts
     totals = totals.ffill().sum(axis=1).to_numpy()
     dates = parts.index.to_numpy().astype("datetime64[D]")
-    daily, steps = not is_weekly(dates, reading), np.diff(dates).astype(int)
+    daily = not is_weekly(dates, reading)
+    steps = np.diff(dates).astype(int)
     are_close = (steps < 7).any()
     kinds = ["daily", "cumulative", "7-day sum"] if are_close else ["weekly", "cumulative"]
     if told == "weekly" and are_close:
@@ -141,7 +145,8 @@ def kind_of_counts(
     if periods_of(dates, table, key) is not None:
         kinds = ["period", "cumulative"]
         monthly = False
-    shown, rises = _shown_by_other_columns(counts, records, table, key, daily), _rises(totals)
+    shown = _shown_by_other_columns(counts, records, table, key, daily)
+    rises = _rises(totals)
     long_rise = rises >= 2 * _RISES_THAT_PROVE_TOTALS
     seven = said.saying(_SEVEN_DAYS)
     if records["column"].nunique() == 1 and re.search(_SEVEN_IN_HEADER, said.header.lower()):
@@ -248,7 +253,9 @@ def _by_shape(
     totals: np.ndarray, called_total: bool, daily: bool, table: Table, kinds: list[str]
 ) -> str:
     """Running totals hardly ever fall. If a series is too short to prove it, offer the `kinds`."""
-    reading, rises, steps = table.reading, _rises(totals), np.diff(totals)
+    reading = table.reading
+    rises = _rises(totals)
+    steps = np.diff(totals)
     if not totals[:-1].any():  # both readings are the same
         return "new"
     unbroken = daily and rises >= _UNBROKEN_DAYS_THAT_PROVE_TOTALS and steps.min() >= 0
@@ -271,7 +278,8 @@ def _by_shape(
 
 def _check_roughness(counts: pd.Series, table: Table) -> None:
     """Daily counts jump about. In a 7-day sum each jump comes back, reversed, a week later."""
-    reading, values = table.reading, counts.to_numpy()
+    reading = table.reading
+    values = counts.to_numpy()
     if len(values) < 28 or (counts.index[-1] - counts.index[0]).days >= len(values):
         return
     bends = np.diff(values, 2) / np.sqrt(np.abs(values[1:-1]) + 1)

@@ -180,7 +180,8 @@ def _starts_weeks(dates: np.ndarray, kind: str, table: Table, key: int | None) -
         return False
     if ground and kind == "new, in a total" and pd.Timestamp(dates[-1]).weekday() != 0:
         # The running total on each date takes in the week, so the week is over.
-        which, ground = "end", "" if which == "end" else "a running total takes it in"
+        ground = "" if which == "end" else "a running total takes it in"
+        which = "end"
     reading.note(f"each date is the {which} of its week")
     _record_week_date(which, table)
     if ground:
@@ -227,7 +228,8 @@ def beds_each_day(parts: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     parts = places_over_time.joined_up(parts, reading, are_totals=False)
     if reading.source.missing == "zero":
         parts = parts.asfreq("D").fillna(0)
-    short, absent = parts.isna().any(axis=1), parts.isna().sum().sort_values(ascending=False)
+    short = parts.isna().any(axis=1)
+    absent = parts.isna().sum().sort_values(ascending=False)
     who = listing(absent.index[absent > 0], 3)
     fix = f'To add up those that have one, set {reading.key("missing")} = "zero".'
     if short.all():

@@ -42,12 +42,14 @@ def stray_totals(totals: pd.Series) -> pd.Series:
     """A mask of running totals far out of line with those on both sides, as typing errors are."""
     steps = totals.diff().fillna(0)
     usual = steps.abs().rolling(15, center=True, min_periods=1).quantile(0.6)
-    stray, changes = pd.Series(False, totals.index), steps.to_numpy()
+    stray = pd.Series(False, totals.index)
+    changes = steps.to_numpy()
     for fall in np.flatnonzero(-steps > np.maximum(usual, _SMALL_COUNT)):
         first = max(fall - 3, 0)
         jump = first + changes[first : fall + 8].argmax()
         start, end = sorted((fall, jump))
-        size, step = -changes[fall], usual.iloc[fall]
+        size = -changes[fall]
+        step = usual.iloc[fall]
         undone = max(0.8 * size, 2 * step) < changes[jump] <= 2 * (size + step)
         if undone and changes[start : end + 1].sum() >= 0:
             stray.iloc[start:end] = True

@@ -20,7 +20,8 @@ def read_households(source: Source, setting: str, region: str | None = None) -> 
     """Households of size 1, 2, 3 and so on. An open size counts as itself, unless given a mean."""
     reading = Reading(source, setting, region)
     records, asides = read_banded(reading, Axis("size", w.SIZE, 1), _HOUSEHOLDS)
-    counts, header = add_up(records, reading), records["header"].iloc[0]
+    counts = add_up(records, reading)
+    header = records["header"].iloc[0]
     of_people = w.has(header, w.PEOPLE) and not w.has(header, _FILLER - {"in", "with"})
     if asides.header and of_people and not source.column:
         raise reading.error(
@@ -38,7 +39,8 @@ def read_households(source: Source, setting: str, region: str | None = None) -> 
         asides = asides._replace(
             figures={k: n for k, n in asides.figures.items() if k not in means}
         )
-    households, sizes = np.zeros(LARGEST_HOUSEHOLD), np.arange(1, LARGEST_HOUSEHOLD + 1)
+    households = np.zeros(LARGEST_HOUSEHOLD)
+    sizes = np.arange(1, LARGEST_HOUSEHOLD + 1)
     for (low, high), count in counts.items():
         last = low if high == OPEN else high
         if count and not 1 <= low <= last <= LARGEST_HOUSEHOLD:

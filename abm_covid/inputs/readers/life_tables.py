@@ -12,7 +12,8 @@ from abm_covid.inputs.reading import Reading
 from abm_covid.inputs.source import Source
 
 _EXPECTANCY = w.vocabulary("ex e expectancy expectation remaining le lifeexpectancy lifexp")
-_DYING, _RATES = w.vocabulary("qx nqx q probdeath"), w.vocabulary("mx nmx deathrate")
+_DYING = w.vocabulary("qx nqx q probdeath")
+_RATES = w.vocabulary("mx nmx deathrate")
 _OTHER_COLUMNS = w.vocabulary("dx tx ax px nlx ndx")
 _NOT_THE_FIGURE = w.vocabulary("low high lower upper stddev stderr ci healthy display")
 _FALL_PER_YEAR_OF_AGE = 0.06  # of expectancy past a table's end, as in full tables from 85 to 100
@@ -34,7 +35,8 @@ def read_life_table(source: Source, setting: str, region: str | None = None) -> 
     plausibility.check_life_table(expectancy, reading)
     if len(columns) > 1:
         reading.note("mean of the sexes" if records["sex"].any() else "mean of the tables")
-    ages, years = expectancy.index.to_numpy(), expectancy.to_numpy()
+    ages = expectancy.index.to_numpy()
+    years = expectancy.to_numpy()
     every_age = np.arange(OLDEST_AGE + 1)
     past_the_end = np.maximum(every_age - ages[-1], 0)
     remaining = np.interp(every_age, ages, years) * np.exp(-_FALL_PER_YEAR_OF_AGE * past_the_end)
@@ -64,7 +66,8 @@ def _is_survivors(values: pd.Series) -> bool:
 
 def _expectancy(values: pd.Series, header: str, reading: Reading) -> pd.Series:
     """Remaining years, from themselves, from survivors (lx) or from the risk of dying (qx, mx)."""
-    ages, figures = values.index.to_numpy(), values.to_numpy()
+    ages = values.index.to_numpy()
+    figures = values.to_numpy()
     widths = np.diff(ages)
     if len(ages) < 10 or widths.max() > 10 or w.has(header, _EXPECTANCY):
         return values
@@ -83,7 +86,8 @@ def _expectancy(values: pd.Series, header: str, reading: Reading) -> pd.Series:
         alive = np.cumprod([1, *(np.exp(-risks * widths) if w.has(header, _RATES) else 1 - risks)])
     else:
         return values
-    ages, alive = ages[alive > 0], alive[alive > 0]
+    ages = ages[alive > 0]
+    alive = alive[alive > 0]
     widths = np.diff(ages)
     if len(ages) < 10:
         return values

@@ -71,7 +71,8 @@ def _columns(table: Table) -> dict[str, int]:
 
 
 def _frame(table: Table) -> pd.DataFrame:
-    reading, columns = table.reading, _columns(table)
+    reading = table.reading
+    columns = _columns(table)
     if (gaps := np.diff(table.lines) > 1).any() and not reading.source.where and not reading.region:
         reading.warn(
             f"the lines after row {table.lines[gaps.argmax()]} hold no figure, and were left out."

@@ -6,12 +6,14 @@ from abm_covid.inputs.files.table import Table
 from abm_covid.inputs.reading import Reading
 from abm_covid.inputs.source import Source
 
-_CODE, _PEOPLE = w.vocabulary("location code region place"), w.vocabulary("population people")
+_CODE = w.vocabulary("location code region place")
+_PEOPLE = w.vocabulary("population people")
 
 
 def read_places(source: Source, setting: str) -> dict[str, int]:
     """People by place, from the columns `location` and `population`. A code stays text."""
-    reading, places = Reading(source, setting), {}
+    reading = Reading(source, setting)
+    places = {}
     for table in read_tables(reading, _columns):
         code, count = _columns(table)
         people = table.column(count)
@@ -26,7 +28,8 @@ def read_places(source: Source, setting: str) -> dict[str, int]:
 
 
 def _columns(table: Table) -> tuple[int, int]:
-    people, codes = table.named(_PEOPLE), table.named(_CODE)
+    people = table.named(_PEOPLE)
+    codes = table.named(_CODE)
     if not (people and codes):
         raise table.error("it needs the columns location and population. Add them.")
     return codes[0], people[0]

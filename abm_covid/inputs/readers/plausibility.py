@@ -11,15 +11,19 @@ from abm_covid.inputs.cells.bands import Band, describe
 from abm_covid.inputs.layout.by_band import Asides
 from abm_covid.inputs.reading import Reading, tell
 
-ODD, WRONG = 0.01, 0.05  # shares by which a table may miss its own total
-_ADULT_AGE, _OLD_AGE = 19, 60
+# Assumed: the shares by which a table may miss its own total.
+ODD = 0.01
+WRONG = 0.05
+_ADULT_AGE = 19
+_OLD_AGE = 60
 _LONGEST_LIFE_YEARS = 130
 _MOST_INFECTIONS = 20  # a person: far above the truth, to let a scaled-down trial run through
 
 
 def check_total(counts: dict[Band, float], asides: Asides, reading: Reading) -> None:
     """The bands must make up the table's own total, and no large row may be left out."""
-    total, closed = sum(counts.values()), max(counts)[1] < 99
+    total = sum(counts.values())
+    closed = max(counts)[1] < 99
     first = min(counts)
     if first[0] == first[1] and len(counts) > 3 and abs(2 * counts[first] - total) < 1e-4 * total:
         reading.warn(f"{describe(first)} holds as many as all the other bands. Is it their total?")
@@ -74,7 +78,8 @@ def check_ages(
 ) -> None:
     """Ages must cover a lifetime, and agree with the table's stated mean."""
     bands = list(counts)
-    first, last = bands[0][0], bands[-1][1]
+    first = bands[0][0]
+    last = bands[-1][1]
     gaps = [(end + 1, start - 1) for (_, end), (start, _) in pairwise([(-1, -1), *bands])]
     gaps = [gap for gap in gaps if gap[0] <= gap[1]]
     # A table of children alone is refused later, with its cause: households need adults.
@@ -134,7 +139,8 @@ def is_expectancy(years: pd.Series) -> bool:
 
 def check_life_table(years: pd.Series, reading: Reading) -> None:
     """Remaining years by age must cover a lifetime, and be possible."""
-    first, last = years.index[0], years.index[-1]
+    first = years.index[0]
+    last = years.index[-1]
     if first > 0 or last < _OLD_AGE:
         raise reading.error(
             f"it covers ages {first} to {last}. Give a table from age 0 to at least {_OLD_AGE}."

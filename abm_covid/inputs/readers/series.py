@@ -52,11 +52,6 @@ _NEVER = w.vocabulary("tests recovered active rate per smoothed average avg popu
 _FILLER = w.COUNT | COVID | w.vocabulary("reported by specimen publish report date")
 
 
-def read_series(source: Source, setting: str, what: str) -> pd.Series:
-    """The column `count` of `read_reports`."""
-    return read_reports(source, setting, what)["count"].rename(what)
-
-
 def read_reports(
     source: Source, setting: str, what: str, before: date | None = None, region: str | None = None
 ) -> pd.DataFrame:
@@ -344,7 +339,8 @@ def _has_dates(table: Table) -> None:
 
 def _rank(measure: str, what: str) -> int:
     """New counts come before plain ones, and those before running totals."""
-    words, subject = set(w.words(measure)) - {"19"}, _SUBJECTS[what]  # of COVID-19
+    words = set(w.words(measure)) - {"19"}  # of COVID-19
+    subject = _SUBJECTS[what]
     own = subject | _BESIDE.get(what, frozenset()) | {"confirmed"}
     others = frozenset().union(*_SUBJECTS.values()) - own
     if words & (_NEVER | others) or (words & (own | {"confirmed"}) and not words & subject):

@@ -47,9 +47,11 @@ class Fitting:
             death_weight: The weight of deaths in the loss, where cases have 1.
         """
         weekly = self.observed.weekly.iloc[: self.fitted_weeks]
-        misfit, cases = Misfit(weekly, death_weight), weekly["cases"].to_numpy()
+        misfit = Misfit(weekly, death_weight)
+        cases = weekly["cases"].to_numpy()
         seeds = run_seeds(self.seed, "calibration", runs * SCREENED_PER_RUN)
-        recipe, rows = self.recipe, list[dict[str, Any]]()
+        recipe = self.recipe
+        rows = list[dict[str, Any]]()
 
         def changed(values: Mapping[str, float]) -> Recipe:
             return recipe.with_scenario(with_values(recipe.scenario, values))
@@ -58,7 +60,8 @@ class Fitting:
             candidates = [values_at(recipe.scenario, unknowns, at.tolist()) for at in positions]
             tasks = {json.dumps(each): (changed(each), seeds, cases) for each in candidates}
             label = f"Round {len(rows) // ROUND_TRIALS + 1} of {math.ceil(trials / ROUND_TRIALS)}"
-            results, done = self.workers.map(run_trial, tasks, label, self.store), []
+            results = self.workers.map(run_trial, tasks, label, self.store)
+            done = []
             for position, values in zip(positions, candidates, strict=True):
                 counts = results[json.dumps(values)]["weekly"]
                 done.append(Trial(position, misfit.loss(counts), misfit.residuals(counts)))

@@ -67,7 +67,8 @@ class Calibration(Result):
         return with_values(self.scenario, self.summary["values"])
 
     def _summarise(self) -> dict[str, Any]:
-        trials, settings = self.tables["trials"], self._settings
+        trials = self.tables["trials"]
+        settings = self._settings
         best = trials["loss"].idxmin()
         values = {key: trials.at[best, key] for key in settings["ranges"]}
         errors = scores(self.tables["fit"], settings["fitted_weeks"])

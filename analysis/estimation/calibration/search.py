@@ -68,7 +68,8 @@ def least_squares_step(trials: Sequence[Trial], radius: float) -> np.ndarray:
     for residuals in np.transpose([trial.residuals for trial in trials]):
         known = ~np.isnan(residuals)
         lines.append(np.linalg.lstsq(design[known], (residuals * nearness)[known])[0])
-    intercepts, slopes = np.array(lines)[:, 0], np.array(lines)[:, 1:]
+    intercepts = np.array(lines)[:, 0]
+    slopes = np.array(lines)[:, 1:]
     axes = len(best.position)
     step = lsq_linear(
         np.vstack([slopes, _DAMPING * np.eye(axes)]),

@@ -26,13 +26,15 @@ def run_trial(recipe: Recipe, seeds: Sequence[int], observed_cases: np.ndarray) 
         seeds: `SCREENED_PER_RUN` for each run that is to go on.
         observed_cases: By week. A run whose cases get far ahead of them is a runaway.
     """
-    model, runs = recipe.model(), len(seeds) // SCREENED_PER_RUN
+    model = recipe.model()
+    runs = len(seeds) // SCREENED_PER_RUN
 
     def early_size(seed: int) -> tuple[int, float]:
         _weekly(model, seed, observed_cases, min(EARLY_WEEKS, len(observed_cases)))
         return -model.day, model.totals.incidence
 
-    first, outbreaks = (len(seeds) - runs) // 2, []
+    first = (len(seeds) - runs) // 2
+    outbreaks = []
     for seed in sorted(seeds, key=early_size)[first : first + runs]:
         outbreaks.append(_weekly(model, seed, observed_cases, len(observed_cases)))
         if np.isnan(outbreaks[-1]).any():

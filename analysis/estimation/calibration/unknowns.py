@@ -66,7 +66,8 @@ def parameters(scenario: Scenario, texts: Sequence[str]) -> list[Unknown]:
 
 def levels(scenario: Scenario, dates: Sequence[date], fitted_days: int) -> list[Unknown]:
     """A level from each date. Without dates: the scenario's own, or else one every three weeks."""
-    start, schedule = scenario.start_date, scenario.interventions.schedule
+    start = scenario.start_date
+    schedule = scenario.interventions.schedule
     last = start + timedelta(max(fitted_days - _DAYS_TO_SHOW, 0))
     ranges.each_once("--level-from", dates)
     for when in dates or schedule:

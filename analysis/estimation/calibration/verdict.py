@@ -74,7 +74,8 @@ def judge(
 def _misfit(cases: Mapping[str, float] | None) -> list[str]:
     if not cases:
         return ["No observed week of cases could be scored."]
-    error, share = cases["median_error"], cases["share_in_band"]
+    error = cases["median_error"]
+    share = cases["share_in_band"]
     if error > MOST_ERROR or (share < LEAST_SHARE_IN_BAND and not error <= _SMALL_ERROR):
         typical = f", and the median error is {error:.0%}" if error >= 0 else ""
         return [f"{1 - share:.0%} of the weeks' cases lie outside the 95% band{typical}."]

@@ -21,7 +21,8 @@ _MOST_SHARE_INFECTED = 0.05  # where it cannot be made larger
 _LARGEST_POPULATION = 1_000_000
 _MOST_INDEX_CASES = 300  # in a run
 _INFECTIONS_PER_RUN_ASKED = 100  # in all, for each of --runs
-_FEWEST_RUNS, _MOST_RUNS = 10, 1000
+_FEWEST_RUNS = 10
+_MOST_RUNS = 1000
 _COLUMNS = ["seed", "people", "generation", "cases", "infected"]
 
 
@@ -49,7 +50,8 @@ def later_generations(
     fitting = [x for x in generations if x <= wanted and trees[x] <= _MOST_SHARE_INFECTED * people]
     if not fitting:
         return pd.DataFrame(columns=_COLUMNS)
-    generation, tree = fitting[0], trees[fitting[0]]
+    generation = fitting[0]
+    tree = trees[fitting[0]]
     index_cases = int(np.clip(_SHARE_INFECTED * people / tree, 1, _MOST_INDEX_CASES))
     runs = _INFECTIONS_PER_RUN_ASKED * len(first.index_cases) / (index_cases * tree)
     seeds = run_seeds(seed, "r0 generations", int(np.clip(runs, _FEWEST_RUNS, _MOST_RUNS)))

@@ -67,7 +67,8 @@ class Estimate:
 
     def summary(self) -> dict[str, Any]:
         """R0, its interval, its split by context and the mean generation interval."""
-        cases, infected = self.index_cases, self.index_cases["infected"].sum()
+        cases = self.index_cases
+        infected = self.index_cases["infected"].sum()
         by_context = cases.filter(regex=f"^{_IN_CONTEXT}").mean()
         return {
             "r0": self.r0,
@@ -100,7 +101,8 @@ def estimate_r0(
     """
     if len(seeds) < 2:
         raise InputError("R0 and its interval need at least 2 runs. Raise --runs.")
-    given, recipe = recipe, unmitigated(recipe)
+    given = recipe
+    recipe = unmitigated(recipe)
     for plugin in given.plugins:
         if plugin not in recipe.plugins:
             log.info("R0 is measured without %s: only plug-in places count.", plugin.__name__)
@@ -123,7 +125,9 @@ def solve_kappa(estimate_at: Callable[[float], Estimate], target: float, start: 
 
     `estimate_at` measures R0 at a κ. The search stops within a quarter of the estimate's `margin`.
     """
-    kappa, below, above = start or 1.0, (0.0, 0.0), None
+    kappa = start or 1.0
+    below = (0.0, 0.0)
+    above = None
     for _ in range(_MOST_SEARCH_STEPS):
         estimate = estimate_at(kappa)
         if abs(estimate.r0 - target) <= estimate.margin / 4:
@@ -164,11 +168,14 @@ def _index_cases(recipe: Recipe, seeds: list[int], variant_name: str | None) -> 
 def _secondary_infections(
     model: EpidemicModel, row: int, variant: Variant, days: int
 ) -> dict[str, Any]:
-    number, person, first_day = len(model.infection_log), model.person(row), model.day
+    number = len(model.infection_log)
+    person = model.person(row)
+    first_day = model.day
     person.infect(variant)
     model.run_days(days)
     state = components_of(model).state  # a table would take longer than the run
-    log, places = state.log, state.places
+    log = state.log
+    places = state.places
     direct = log[log["source"] == number]
     layers = np.searchsorted(places.layer_starts, direct["place"], side="right") - 1
     counts = np.bincount(layers, minlength=len(places.names))

@@ -99,7 +99,8 @@ def r0(
     with running(
         "r0", recipe, {"target": target, "variant": variant, "runs": runs, "seed": seed}, common
     ) as work:
-        seeds, kappa = run_seeds(seed, "r0", runs), recipe.scenario.disease.kappa
+        seeds = run_seeds(seed, "r0", runs)
+        kappa = recipe.scenario.disease.kappa
         if recipe.scenario.disease.r0:
             kappa = float(f"{recipe.build().config.disease.kappa:.4g}")
 

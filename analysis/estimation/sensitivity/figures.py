@@ -21,7 +21,8 @@ _LABELS = {
 @style.styled
 def sweep_figure(runs: pd.DataFrame) -> Figure:
     """One parameter's runs: a box for each value and level."""
-    key, days = runs["parameter"].iloc[0], runs["days"].iloc[0]
+    key = runs["parameter"].iloc[0]
+    days = runs["days"].iloc[0]
     figure, panels = style.panels(1, 2)
     for axes, output in zip(panels[0], ("peak_cases", "deaths"), strict=True):
         _draw_boxes(axes, runs, output)
@@ -31,7 +32,8 @@ def sweep_figure(runs: pd.DataFrame) -> Figure:
 
 
 def _draw_boxes(axes: Axes, runs: pd.DataFrame, output: str) -> None:
-    values, width = runs["value"].unique(), 0.8 / runs["level"].nunique()
+    values = runs["value"].unique()
+    width = 0.8 / runs["level"].nunique()
     for index, (level, of_level) in enumerate(runs.groupby("level", sort=False)):
         colour = style.PALETTE[index % len(style.PALETTE)]
         line = {"color": colour, "linewidth": 1}
@@ -72,7 +74,8 @@ def indices_figure(indices: pd.DataFrame, currency: str) -> Figure:
     figure, panels = style.panels(2, 3, height_inches=2.2 + 0.6 * len(order), sharey=True)
     labels = _LABELS | {"cost": f"cost ({currency})"}
     for axes, (output, rows) in zip(panels.flat, outputs, strict=True):
-        rows, height = rows.set_index("parameter").loc[order], 0.7 / len(bars)
+        rows = rows.set_index("parameter").loc[order]
+        height = 0.7 / len(bars)
         for index, (column, label) in enumerate(bars.items()):
             places = np.arange(len(order)) + 0.35 - (index + 0.5) * height
             margins = {"xerr": rows[f"{column}_margin"], "error_kw": {"linewidth": 0.8}}

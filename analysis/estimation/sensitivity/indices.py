@@ -78,7 +78,8 @@ class Design:
         )
 
     def _analyse(self, values: np.ndarray) -> Mapping[str, Any]:
-        problem, seed = self._problem, self._salib_seed
+        problem = self._problem
+        seed = self._salib_seed
         if self.method == "morris":
             points = self._unit_points()
             return morris_analysis.analyze(
@@ -111,7 +112,8 @@ def run_points(
         points: From `Design.points`.
         policy, wtp: `nhb` is this policy's against no measures, at this money per DALY.
     """
-    scenario, rows = recipe.scenario, points.to_dict("records")
+    scenario = recipe.scenario
+    rows = points.to_dict("records")
     values = [keys.on_grid(scenario, {str(key): row[key] for key in row}) for row in rows]
     place = "--vary or [uncertainty] reaches an impossible value; narrow it with low and high"
     tasks = {
@@ -132,7 +134,8 @@ def run_points(
 
 def _episodes(recipe: Recipe, policy: Any, wtp: float, seeds: Sequence[int]) -> Arrays:
     played, null = (play_here(recipe, each, seeds).weeks for each in (policy, NoMeasures()))
-    dalys, cost = np.sum(played.dalys), np.sum(played.cost)
+    dalys = np.sum(played.dalys)
+    cost = np.sum(played.cost)
     sums = {
         "nhb": net_health_benefit(np.sum(null.dalys) - dalys, cost - np.sum(null.cost), wtp),
         "dalys": dalys,

@@ -165,7 +165,8 @@ def _indices(
 
         design = Design(settings["method"], laws, settings["samples"], settings["seed"])
         seeds = run_seeds(settings["seed"], "sensitivity", settings["runs"])
-        policy, wtp = Fixed(settings["sd"]), settings["wtp"]
+        policy = Fixed(settings["sd"])
+        wtp = settings["wtp"]
         points = design.points()
         seconds = duration.seconds_for(len(points) * len(seeds), recipe.agent_count)
         duration.warn_if_long(recipe, seconds, work.workers.count, "--samples, --runs or --vary")

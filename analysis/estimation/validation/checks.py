@@ -92,7 +92,8 @@ class Checks:
             )
             cells: dict[str, Any] = {"parameter": row.key, "value": row.value, "level": row.level}
             for name in _FIGURES:
-                ours, theirs = totals[name].median(), getattr(row, name)
+                ours = totals[name].median()
+                theirs = getattr(row, name)
                 cells |= {name: ours, f"paper_{name}": theirs, f"{name}_ratio": ours / theirs}
             rows.append(cells)
         return pd.DataFrame(rows)

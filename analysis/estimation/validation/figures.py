@@ -47,7 +47,8 @@ def ratio_figure(ratios: "pd.Series[float]") -> Figure:
 
 def _draw_weeks(axes: Axes, bands: pd.DataFrame) -> None:
     for index, (name, weeks) in enumerate(bands.groupby("distancing", sort=False)):
-        colour, dashes = style.PALETTE[index % len(style.PALETTE)], _DASHES[index % len(_DASHES)]
+        colour = style.PALETTE[index % len(style.PALETTE)]
+        dashes = _DASHES[index % len(_DASHES)]
         midweek = date2num(weeks["first_day"].to_numpy()) + 3
         style.band(axes, midweek, weeks["low"], weeks["high"], colour)
         axes.plot(midweek, weeks["median"], color=colour, linestyle=dashes, label=name)

@@ -40,7 +40,8 @@ class Validation(Result):
     """A table for each check that was made."""
 
     def _summarise(self) -> dict[str, Any]:
-        summary, levels = self._heading, _levels(self.scenario, self._settings["sd"])
+        summary = self._heading
+        levels = _levels(self.scenario, self._settings["sd"])
         summary |= {part: summarise(part, self.tables[part], levels) for part in summary["parts"]}
         if "outbreak" in summary:
             observed = self._details.get("observed") or real_outbreak.source_of(self.scenario)
@@ -48,7 +49,8 @@ class Validation(Result):
         return summary
 
     def _show(self) -> list[DisplayTable]:
-        found, runs = self.summary, self.summary["runs"]
+        found = self.summary
+        runs = self.summary["runs"]
         makers: dict[str, Any] = {
             "outbreak": _outbreak,
             "r0": _r0,
@@ -59,7 +61,8 @@ class Validation(Result):
         return [title, *(makers[part](found[part]) for part in found["parts"])]
 
     def _figures(self) -> Figures:
-        found, figures = self.summary, Figures()
+        found = self.summary
+        figures = Figures()
         if "outbreak" in found:
             title = f"{found['scenario']} against {found['outbreak']['observed']}"
             figures["outbreak"] = lambda: weekly_figure(self.tables["outbreak"], title)
@@ -95,7 +98,8 @@ def validate(
     """
     recipe = read_recipe(scenario, common)
     loaded = recipe.scenario
-    chosen, details = _parts(loaded, part), {}
+    chosen = _parts(loaded, part)
+    details = {}
     if "outbreak" not in chosen and (sd or weeks):
         raise InputError("--sd and --weeks belong to the outbreak check. Add --part outbreak.")
     with running(

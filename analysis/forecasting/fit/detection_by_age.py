@@ -17,13 +17,18 @@ from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.start import Start
 from analysis.observed.series import reported_by_age
 
-_KEY, _FILE = "detection.factor_by_age", "observed.cases_by_age"
+_KEY = "detection.factor_by_age"
+_FILE = "observed.cases_by_age"
+# These are assumed.
 _ADULTS = (AGES >= 20) & (AGES < 70)
-_LEAST_CASES, _LEAST_SHARE = 20, 0.01  # in a group; a smaller one joins its neighbour
+_LEAST_CASES = 20  # in a group; a smaller one joins its neighbour
+_LEAST_SHARE = 0.01  # of all cases, likewise
 _PRIOR_CASES = 5  # added to a group's real and expected cases, to temper chance
 _LOWEST_LEVEL = 0.5  # how far adults' detection may fall, to make room for a group above them
-_INFECTIONS, _MOST_MEMBERS = 30_000, 16
-_ROUNDS, _CLOSE_ENOUGH = 3, 0.05  # tracing, and the cap at 100%, make a factor less than linear
+_INFECTIONS = 30_000  # to simulate in each round, in all members together
+_MOST_MEMBERS = 16
+_ROUNDS = 3  # tracing, and the cap at 100%, make a factor less than linear
+_CLOSE_ENOUGH = 0.05  # the rounds end once no factor changes by more than this share
 _SETTLING_DAYS = 5  # the first days' infections are imports, whose ages are not the outbreak's
 _MOST_SURPLUS = 1.05  # of undated totals over the cases so far
 
@@ -52,7 +57,9 @@ def fit_detection_by_age(replay: Replay, start: Start) -> AgeFit:
         real, days, when = _comparable(table, replay)
     except _LeftOut as reason:
         return AgeFit(replay, [], [f"{_FILE} was left out: {reason}"])
-    given, warnings, ages = scenario.detection.factor_by_age, [], real.index.to_numpy()
+    given = scenario.detection.factor_by_age
+    warnings = []
+    ages = real.index.to_numpy()
     level = float(at_each_age(given or {0: 1})[_ADULTS].mean()) or 1.0
     if given:
         warnings.append(
@@ -81,14 +88,16 @@ def _solve(
     replay: Replay, start: Start, real: pd.Series, days: range, level: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The groups' factors, the detected shares that they aim at, and any cut in adults' level."""
-    ages, factors = real.index.to_numpy(), np.full(len(real), level)
+    ages = real.index.to_numpy()
+    factors = np.full(len(real), level)
     for attempt in range(_ROUNDS):
         infections, cases = _simulated(_with_factors(replay, ages, factors), start, days)
         overall = (cases.sum() + 1) / (infections.sum() + 1)
         infected = np.add.reduceat(infections, ages) + _PRIOR_CASES
         shares = (np.add.reduceat(cases, ages) + _PRIOR_CASES * overall) / infected
         if attempt == 0:
-            unfitted, adults = shares, np.add.reduceat((cases + 1e-9) * _ADULTS, ages)
+            unfitted = shares
+            adults = np.add.reduceat((cases + 1e-9) * _ADULTS, ages)
         wanted = _wanted_shares(real.to_numpy(), unfitted, infected, adults)
         lowered = float(np.clip(1 / wanted.max(), _LOWEST_LEVEL, 1))
         possible = np.minimum(wanted * lowered, 1)
@@ -104,7 +113,8 @@ def _solve(
 
 def _comparable(table: pd.DataFrame, replay: Replay) -> tuple[pd.Series, range, str]:
     """The real cases by age group, the model's days of infection to compare, and their dates."""
-    as_of, so_far = replay.known.as_of, replay.known.bridged.sum()
+    as_of = replay.known.as_of
+    so_far = replay.known.bridged.sum()
     if table.empty:
         raise _LeftOut(f"it has too few figures before {as_of}.")
     days = range(_SETTLING_DAYS, replay.replay_days)
@@ -113,10 +123,12 @@ def _comparable(table: pd.DataFrame, replay: Replay) -> tuple[pd.Series, range, 
         infected = (table.index - day_0).days
         shared = infected.isin(days)
         if table[shared].to_numpy().sum() >= _LEAST_CASES * table.shape[1]:
-            table, days = table[shared], range(infected[shared][0], infected[shared][-1] + 1)
+            table = table[shared]
+            days = range(infected[shared][0], infected[shared][-1] + 1)
         when = f"from {table.index[0].date()} to {table.index[-1].date()}"
     else:
-        when, total = f"taken to be from before {as_of}", table.to_numpy().sum()
+        when = f"taken to be from before {as_of}"
+        total = table.to_numpy().sum()
         if (table % 1).to_numpy().any():  # shares or percentages
             table = table * so_far / total
         elif total > _MOST_SURPLUS * so_far:
@@ -132,7 +144,8 @@ def _comparable(table: pd.DataFrame, replay: Replay) -> tuple[pd.Series, range, 
 
 def _pooled(cases: pd.Series) -> pd.Series:
     """The cases in groups that are large enough to fit, by youngest age."""
-    least, youngest = max(_LEAST_CASES, _LEAST_SHARE * cases.sum()), [0]
+    least = max(_LEAST_CASES, _LEAST_SHARE * cases.sum())
+    youngest = [0]
     for age in cases.index[1:]:
         if min(cases.loc[youngest[-1] : age - 1].sum(), cases.loc[age:].sum()) >= least:
             youngest.append(age)
@@ -159,7 +172,8 @@ def _with_factors(replay: Replay, ages: np.ndarray, factors: np.ndarray) -> Repl
 
 def _simulated(replay: Replay, start: Start, days: range) -> np.ndarray:
     """Members' infections on these days, and those of them that become cases, by year of age."""
-    model, counts = replay.members_recipe(start.detected[-1]).model(), np.zeros((2, len(AGES)))
+    model = replay.members_recipe(start.detected[-1]).model()
+    counts = np.zeros((2, len(AGES)))
     agents = 0
     for seed in range(_MOST_MEMBERS):
         start(model, seed)

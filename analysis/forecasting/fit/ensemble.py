@@ -1,4 +1,4 @@
-"""Living models that have had the outbreak so far."""
+"""Fitting the ensemble: `fit_replay` takes the steps that the package's docstring lists."""
 
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -34,22 +34,25 @@ from analysis.observed.series import BEDS, TARGETS
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
+# These are assumed. They were set with the back-tests of docs/validation.md in view.
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
 _MOST_TRIAL_MEMBERS = 32
 _HEAVY_SHARE = 0.02  # of a sample's agents: those infected in about three weeks
 _DESCRIBED_MEMBERS = 20  # enough for a rough interval on today's state
-_GENERATION_DAYS = 30
-_PRIOR_INFECTIONS, _PRIOR_EVENTS = 100, 5
-_EVENTS_TO_FOLLOW = 2000  # assumed: with so many, half of the change in their risk is believed
-_MOST_SHORTFALL = 0.05
+_GENERATION_DAYS = 30  # the longest time from an infection to one that it causes
+_PRIOR_INFECTIONS = 100  # the weight of the scenario's own figure, beside the trial's
+_PRIOR_EVENTS = 5  # the same, for the share of infections with an admission or a death
+_EVENTS_TO_FOLLOW = 2000  # with so many, half of the change in their risk is believed
+_MOST_SHORTFALL = 0.05  # of the infections wanted, those that agents may fail to supply
 _DEPLETION_EXPONENT = 1.6  # those who mix most are infected first, so immunity counts for more
 _UNSETTLED_DAYS = 20  # after day 0, before the agents have had a memory's length of cases
-_TREND_WEEKS, _TREND_PRIOR_SDS = 8, (0.3, 0.04)  # of the line's level, and of its slope a week
+_TREND_WEEKS = 8  # over which `_unexplained_trend` is fitted
+_TREND_PRIOR_SDS = (0.3, 0.04)  # of the line's level, and of its slope a week
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The outbreak so far, as members that differ in all that the counts leave in doubt.
+    """Posterior draws of the outbreak so far, each of which can be a living model: a member.
 
     Attributes:
         recipe: The members' scenario, with its own day 0, and the user's classes.
@@ -133,7 +136,8 @@ def fit_replay(replay: Replay) -> Ensemble:
     replay.require_possible(detected)
     own_r = start.own_r * _unexplained_trend(start, trial)
     history = _posterior(replay, start.response, start.generation, own_r, detected)
-    start, recipe = replace(start, own_r=own_r, history=history), replay.members_recipe(detected)
+    start = replace(start, own_r=own_r, history=history)
+    recipe = replay.members_recipe(detected)
     start = replace(start, paths=paths_of(replay, start, detected))
     # Risks interact, as the dead are among the admitted, so a second round corrects the first.
     # A forecast needs none: it matches its own members to the reports.
@@ -148,10 +152,8 @@ def fit_replay(replay: Replay) -> Ensemble:
             scale, doubt = scales.get(name, (1.0, usual))
             scales[name] = (before * scale, doubt)
         start = replace(start, scales=scales, paths=_with_coming_risk(start, trial))
-    assumed, fitted = (
-        explanation.assumed(replay, recipe, start, detected),
-        explanation.fitted(replay, start, trial),
-    )
+    assumed = explanation.assumed(replay, recipe, start, detected)
+    fitted = explanation.fitted(replay, start, trial)
     factor = float(np.median(trial.each["contact_factor"]))
     if not is_declared(scenario):  # what looks like a reaction may be an order
         factor *= start.response.multiplier(history.likeliest_parameters)[-1]
@@ -166,7 +168,8 @@ def fit_replay(replay: Replay) -> Ensemble:
 
 def _first_start(replay: Replay, model: "EpidemicModel", detected: float) -> Start:
     """A start from the scenario's own figures, before any member has lived through the past."""
-    scenario, levels = replay.recipe.scenario, replay.levels()
+    scenario = replay.recipe.scenario
+    levels = replay.levels()
     generation = infectivity(scenario.disease, np.arange(_GENERATION_DAYS + 1.0))
     generation[0] = 0
     generation /= generation.sum()
@@ -275,7 +278,8 @@ def _with_agents_figures(start: Start, trial: Members, scenario: Scenario) -> St
     )
     detected = trial.course(start.lead).risk[: len(start.history)]
     if start.lead != "cases":  # often too rare to follow by day; chance is tempered by the guess
-        events, guess = trial.sums[start.lead].sum(), start.detected[0]
+        events = trial.sums[start.lead].sum()
+        guess = start.detected[0]
         share = (events + _PRIOR_EVENTS) / (infections.sum() + _PRIOR_EVENTS / guess)
         detected = share + (detected - share) * events / (events + _EVENTS_TO_FOLLOW)
     return replace(
@@ -292,7 +296,8 @@ def _scales(trial: Members, known: Known, care: bool) -> dict[str, tuple[float, 
     """Factors on the agents' risks that give the reported deaths, admissions and beds."""
     found = {}
     for target in TARGETS[1:] if care else ("deaths",):
-        seen, rng = known.on(target, trial.days), np.random.default_rng(0)
+        seen = known.on(target, trial.days)
+        rng = np.random.default_rng(0)
         match = outcomes.match(
             trial.infections, trial.course(target), seen, target in BEDS, rng, [0]
         )

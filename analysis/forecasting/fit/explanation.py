@@ -18,7 +18,7 @@ from analysis.forecasting.fit.unchanged import unforeseen
 from analysis.observed import in_force, reporting
 from analysis.observed.series import BEDS, LEADS
 
-_ALL = 0.99
+_ALL = 0.99  # a detected share above this is taken to be all
 _CARE = ("admissions", *BEDS)
 _NAMES = {"hospital": "hospital beds in use", "icu": "intensive care beds in use"}
 _RISKS = {
@@ -31,7 +31,8 @@ _WHAT_IF = ("Whatever waits for the trigger has been in force since the first ca
 
 def assumed(replay: Replay, members: Recipe, start: Start, detected: float) -> list[str]:
     """What the counts cannot show, and so was taken from the scenario or the method."""
-    scenario, imports = replay.recipe.scenario, replay.daily_imports(detected)
+    scenario = replay.recipe.scenario
+    imports = replay.daily_imports(detected)
     generation_days = start.generation @ np.arange(len(start.generation))
     return [
         _detection(replay, detected),
@@ -48,7 +49,8 @@ def assumed(replay: Replay, members: Recipe, start: Start, detected: float) -> l
 
 
 def _detection(replay: Replay, detected: float) -> str:
-    scenario, lead = replay.recipe.scenario, replay.known.lead
+    scenario = replay.recipe.scenario
+    lead = replay.known.lead
     if lead != "cases":
         return (
             f"There are {1 / detected:,.0f} infections for each of the {lead}, about "
@@ -66,7 +68,8 @@ def _detection(replay: Replay, detected: float) -> str:
 
 
 def _immunity(replay: Replay, detected: float) -> str:
-    vaccination, immune = replay.recipe.scenario.vaccination, replay.immune_share(detected)
+    vaccination = replay.recipe.scenario.vaccination
+    immune = replay.immune_share(detected)
     if not vaccination.is_rolled_out:
         sentence = f"{vaccination.coverage:.0%} of people are vaccinated (vaccination.coverage)."
     else:
@@ -139,7 +142,8 @@ def _measures(scenario: Scenario, forecasting: bool) -> list[str]:
 
 def fitted(replay: Replay, start: Start, members: Members) -> list[str]:
     """What the counts decided."""
-    lead, others = replay.known.lead, [x for x in LEADS if x in replay.known.series][1:]
+    lead = replay.known.lead
+    others = [x for x in LEADS if x in replay.known.series][1:]
     counts = replay.known.series[lead]
     sentences = [
         f"Each day's infections, to the {counts.sum():,.0f} {lead} from {counts.index[0].date()} "
@@ -193,7 +197,8 @@ def _state(replay: Replay, members: Members) -> list[str]:
         median, low, high = (format(rows.at[name, end], form) for end in ("median", "low", "high"))
         return f"{median} (90% interval {low} to {high})"
 
-    rt, active = interval("rt", ".2f"), interval("active_infections", ",.0f")
+    rt = interval("rt", ".2f")
+    active = interval("active_infections", ",.0f")
     sentences = [f"Today Rt is {rt}, and {active} people are infected."]
     if known_day.date() < replay.known.as_of - timedelta(1) and state["known_rt"].notna().any():
         sentences.append(
@@ -216,7 +221,8 @@ def timing(target: str, matched: Matched) -> list[str]:
 
 def warnings(replay: Replay, detected: float) -> list[str]:
     """Counts that were left out or are missing, and an assumption that real counts never meet."""
-    known, sentences = replay.known, list(replay.known.notes)
+    known = replay.known
+    sentences = list(replay.known.notes)
     last = known.bridged.index[-1].date()
     if (missing := (known.as_of - last).days - 1) > (
         6 if reporting.own_week_end(known.bridged) is not None else 2

@@ -7,6 +7,7 @@ quick ups and downs. The same process is the prior of the past and the source of
 import numpy as np
 from scipy import signal
 
+# These are assumed. They were set with the back-tests of docs/validation.md in view.
 # The standard deviation and the half-life in days of each part. The constant's is the prior's own.
 PARTS = ((0.0, np.inf), (0.2, 60.0), (0.15, 5.0))
 _VOLATILITY_SPREAD = 0.25  # some futures are calmer than others, which gives heavy tails
@@ -30,7 +31,8 @@ def future(latest: np.ndarray, normals: np.ndarray) -> np.ndarray:
         latest: Each part's value on the last day that the counts inform.
         normals: Standard normals by [part, day]. The constant's first sets the volatility.
     """
-    volatility, total = np.exp(_VOLATILITY_SPREAD * normals[0, 0]), np.zeros(normals.shape[1])
+    volatility = np.exp(_VOLATILITY_SPREAD * normals[0, 0])
+    total = np.zeros(normals.shape[1])
     for (sd, half_life), value, shocks in zip(PARTS, latest, normals, strict=True):
         kept = 0.5 ** (1 / half_life)
         step = volatility * sd * np.sqrt(1 - kept**2)

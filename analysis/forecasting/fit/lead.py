@@ -10,9 +10,10 @@ from abm_covid.population import get_population
 from abm_covid.scenario import Scenario
 
 DETECTION = ("detection.symptomatic_probability", "detection.asymptomatic_probability")
+# These are assumed.
 TYPICAL_SYMPTOMATIC_SHARE = 0.5  # until the agents have shown theirs
 _LEFT_BY_VACCINES = 0.2  # of the risk of admission or death, until the agents have shown that too
-_SAMPLE_PEOPLE = 10_000
+_SAMPLE_PEOPLE = 10_000  # enough to have the place's ages
 
 
 class Link(NamedTuple):
@@ -30,7 +31,9 @@ class Link(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, target: str) -> Self:
         """The link to "cases", "admissions" or "deaths"."""
-        disease, care, detection = scenario.disease, scenario.care, scenario.detection
+        disease = scenario.disease
+        care = scenario.care
+        detection = scenario.detection
         if target == "cases":
             weights = [scenario.value(key) + 1e-12 for key in DETECTION]
             delays = (detection.symptomatic_delay_days, detection.asymptomatic_delay_days)

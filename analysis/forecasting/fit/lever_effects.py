@@ -17,13 +17,16 @@ from abm_covid.scenario.levers import BUILT_IN_LEVERS, buys_isolation
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
+# These are assumed.
 # The products of level and strength that are tried. A user's lever is tried up to its maximum.
 _TRIED = {"distancing": (0.35, 0.7, 1.0), "schools": (0.5, 1.0), "masks": (2.0,), "tracing": (2.0,)}
-_DAYS, _SETTLING_DAYS = 35, 14
-_MOST_DAILY_INFECTIONS, _MOST_DAILY_SHARE = 100, 1 / 300
+_DAYS = 35  # of each experiment
+_SETTLING_DAYS = 14  # its first days, which are not counted
+_MOST_DAILY_INFECTIONS = 100
+_MOST_DAILY_SHARE = 1 / 300  # of the agents, so that few become immune
 _INFECTIONS_WANTED = 400  # a day, over all of an experiment's runs: an error of about 1.5%
 _MOST_RUNS = 20
-_GROWTH_PER_DAY = 0.12
+_GROWTH_PER_DAY = 0.12  # of the experiment that measures the elasticity: doubling in six days
 _AT_HOME = 0.85  # of what is left under full distancing; no lever reaches it
 
 
@@ -45,7 +48,8 @@ class LeverEffects:
     @classmethod
     def measure(cls, model: "EpidemicModel", levers: Iterable[str]) -> Self:
         """Run the experiments for these levers, and for distancing, which people do unasked."""
-        own_r, curves = _r_under(model, "distancing", 0.0), {}
+        own_r = _r_under(model, "distancing", 0.0)
+        curves = {}
         for name in dict.fromkeys(["distancing", *levers]):
             most = model.levers[name].maximum
             tried = _TRIED.get(name, (most / 2, most))
@@ -87,7 +91,8 @@ def season_of(scenario: Scenario, first_day: date, days: int) -> np.ndarray:
 def _r_under(model: "EpidemicModel", lever: str, effect: float, growth: float = 0) -> float:
     """The infections that a contact factor of 1 would give, for each that was steered to."""
     daily = min(_MOST_DAILY_INFECTIONS, _MOST_DAILY_SHARE * model.population.size)
-    level, strength = effect, 1.0
+    level = effect
+    strength = 1.0
     if lever in BUILT_IN_LEVERS and effect:  # a strength can go where a level cannot
         level = model.levers[lever].maximum
         strength = min(effect / max(level, 1e-9), 100)

@@ -17,9 +17,11 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid.steering import Events
 
 _SPREAD = {"low": 0.05, "lower": 0.25, "median": 0.5, "upper": 0.75, "high": 0.95}
-_LONGEST_LAG_DAYS = 90
+# These are assumed.
+_LONGEST_LAG_DAYS = 90  # from an infection to its outcome; later ones count as then
 _SETTLING_DAYS = 5  # the first days' infections are imports, whose ages are not the outbreak's
-_RT_DAYS, _LEAST_RT_REPORTS = 14, 3
+_RT_DAYS = 14  # Rt is left blank if these days had fewer reports than the next
+_LEAST_RT_REPORTS = 3
 _SUMMED = (*TARGETS, "generation", "symptomatic")
 
 
@@ -37,14 +39,18 @@ def run_members(
     Args:
         path_contacts: Each member's `path_contact`, if an earlier run has found them.
     """
-    model, rows, sums = recipe.model(), [], dict.fromkeys(_SUMMED, np.zeros(1))
+    model = recipe.model()
+    rows = []
+    sums = dict.fromkeys(_SUMMED, np.zeros(1))
     for done, (seed, antithetic) in enumerate(seeds):
         known = None if path_contacts is None else path_contacts[done]
         member = start.member(model, seed, antithetic, known)
         active = model.prevalence
         model.run_days(days_ahead)
-        courses, before = model.steering.courses(), member.infections[: -start.first_day]
-        day, days = courses["day"], model.day + len(before)
+        courses = model.steering.courses()
+        before = member.infections[: -start.first_day]
+        day = courses["day"]
+        days = model.day + len(before)
         infections = np.r_[before, model.steering.incidence()]
         local = courses["people"] * (courses["generation"] >= 0)
         rows.append(
@@ -137,7 +143,8 @@ class Members:
 
         It is NaN where too few reports tell of it.
         """
-        start, days = self._start, len(self._start.history)
+        start = self._start
+        days = len(self._start.history)
         needed = [infection_pressure(row, start.generation) for row in self.each["infections"]]
         local, at_one = (
             pd.DataFrame(np.transpose(each), self.days, dtype=float)

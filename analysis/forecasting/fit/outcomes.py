@@ -14,14 +14,16 @@ from scipy import ndimage, signal, stats
 
 from analysis.observed import reporting
 
-_RISK_SMOOTHING_DAYS = 10
+# These are assumed. They were set with the back-tests of docs/validation.md in view.
+_RISK_SMOOTHING_DAYS = 10  # the standard deviation of the window over days of infection
 _RISK_PRIOR_EVENTS = 3  # a day's risk leans on the overall one, with the weight of so many events
 _LEADS_DAYS = (-4, 0, 4, 8, 12)  # how much sooner than in the agents an outcome may come
-_LEAD_WEEKS, _LEAD_NOISE = 8, 0.2
+_LEAD_WEEKS = 8  # of reports, which choose among those
+_LEAD_NOISE = 0.2  # of a week's report about its expectation, as a share
 _SCALE_HALF_LIFE_DAYS = {False: 10, True: 2}  # of counts, and of beds: the last figure says most
-_SCALE_DRIFT_PER_WEEK = 0.15
-_WEEKLY_NOISE = 0.12
-_CASE_NOISE = 0.05
+_SCALE_DRIFT_PER_WEEK = 0.15  # this and the next two are standard deviations of a logarithm
+_WEEKLY_NOISE = 0.12  # of reported admissions and deaths
+_CASE_NOISE = 0.05  # of reported cases and beds
 UNFITTED_DOUBT = 0.5  # standard deviation of the logarithm of a scale that no count informs
 
 
@@ -122,7 +124,8 @@ def _lead_chances(options: np.ndarray, seen: np.ndarray, beds: bool) -> np.ndarr
     """How well each timing explains the shape of the weekly reports."""
     week = np.arange(len(seen))[::-1] // 7
     per_week = (week == np.unique(week)[:, None]) / (7 if beds else 1)
-    observed, expected = per_week @ seen, options @ per_week.T + 1e-9
+    observed = per_week @ seen
+    expected = options @ per_week.T + 1e-9
     expected *= (observed.sum() + 1) / expected.sum(axis=1, keepdims=True)
     size = _LEAD_NOISE**-2
     fits = stats.nbinom.logpmf(observed.round(), size, size / (size + expected)).sum(axis=1)

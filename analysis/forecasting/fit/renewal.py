@@ -20,16 +20,21 @@ from scipy import linalg, special
 from analysis.forecasting.fit import future_contact
 from analysis.observed import reporting
 
+# These are assumed. They were set with the back-tests of docs/validation.md in view.
+# Each noise is the standard deviation of a logarithm.
 _LEAST_NOISE = 0.05  # of any report, however regular the series looks
 _TAIL_DEGREES = 4  # of Student's t: an outlier loses its weight
 _LATEST_NOISE = 0.12  # of the last week's reports, all together, which may yet be revised
-_ALONGSIDE_WEEKS, _ALONGSIDE_NOISE = 6, 0.2  # another series' ratio to the lead drifts
+_ALONGSIDE_WEEKS = 6  # of another series, which inform the growth
+_ALONGSIDE_NOISE = 0.2  # another series' ratio to the lead drifts
 _INFECTOR_VARIANCE = 1.0  # of a person's expected offspring, over the square of their mean
 _MOST_CHANCE_VARIANCE = 1.0  # of a day's log infections, which are far from normal when few
-_DAILY_NOISE = 0.02
-_STARTING_DAYS, _STARTING_NOISE = 7, 0.2  # the infectors of the first days are unknown
+_DAILY_NOISE = 0.02  # of a day's infections about the equation, however many they are
+_STARTING_DAYS = 7  # the infectors of the first days are unknown
+_STARTING_NOISE = 0.2  # added on those days
 _LEAST_IMPORTS = 0.02  # cases a day, so that an outbreak can always start again
-_ROUNDS, _PLAIN_ROUNDS = 25, 3
+_ROUNDS = 25  # the most Gauss-Newton steps
+_PLAIN_ROUNDS = 3  # the first of them, in which no report is taken for an outlier
 _MOST_ABOVE_MODE = 2.0  # where nothing was seen, the normal's upper tail is far too long
 
 
@@ -169,7 +174,8 @@ class Posterior:
         is mostly the reporting's, so they follow the curve.
         """
         fit = self.fits[np.searchsorted(self.weights.cumsum()[:-1], special.ndtr(normals[0]))]
-        drawn, days = fit.mean + fit.root @ normals[1:], len(self)
+        drawn = fit.mean + fit.root @ normals[1:]
+        days = len(self)
         expected = np.exp(np.minimum(drawn[-days:], self.log_cases + _MOST_ABOVE_MODE))
         believed = 1 / (1 + self.noise)
         cases = believed * self.reported + (1 - believed) * expected
@@ -177,7 +183,8 @@ class Posterior:
 
     def draw_parameters(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws of the response's parameters alone, by [parameter, draw]."""
-        first, sizes = slice(self.parameters), rng.multinomial(count, self.weights)
+        first = slice(self.parameters)
+        sizes = rng.multinomial(count, self.weights)
         return np.hstack(
             [
                 fit.mean[first, None]
@@ -189,10 +196,13 @@ class Posterior:
 
 def _laplace(reports: "_Reports", given: Transmission, prior: Normal, curve: np.ndarray) -> Normal:
     """The posterior under one prior, starting the search from a curve of log cases."""
-    count, sds = len(prior.mean) - 1, np.diag(prior.root)
+    count = len(prior.mean) - 1
+    sds = np.diag(prior.root)
     parts = future_contact.covariances(len(curve), sds[-1])
-    unknowns, contact = np.r_[prior.mean[:-1], curve], np.zeros(len(curve))
-    centre, firmness = unknowns, np.r_[sds[:-1] ** -2.0, np.full(len(curve), 1e-6)]
+    unknowns = np.r_[prior.mean[:-1], curve]
+    contact = np.zeros(len(curve))
+    centre = unknowns
+    firmness = np.r_[sds[:-1] ** -2.0, np.full(len(curve), 1e-6)]
     for attempt in range(_ROUNDS):
         residual, slopes, local, chance = _renewal(unknowns, contact, given)
         # The contact factor is integrated out: it adds its covariance to that of chance.
@@ -211,8 +221,9 @@ def _laplace(reports: "_Reports", given: Transmission, prior: Normal, curve: np.
         contact = parts.sum(axis=0) @ explained
         if attempt >= _PLAIN_ROUNDS and np.abs(step).max() < 5e-3:
             break
-    # The parts on the last day are linear in the other unknowns, with a doubt of their own.
-    last, places = parts[:, -1] * local, [count] * len(parts)
+    # The parts on the last day are linear in the other unknowns, with a variance of their own.
+    last = parts[:, -1] * local
+    places = [count] * len(parts)
     linear = np.insert(np.eye(len(unknowns)), places, last @ weighted, axis=0)
     covariance = linear @ linalg.cho_solve(factored, linear.T)
     own = slice(count, count + len(parts))
@@ -236,17 +247,20 @@ def _renewal(
         share of that day's infections that are local; and the variance of chance.
     """
     parameters, curve = np.split(unknowns, [-len(contact)])
-    days, cases = len(curve), np.exp(curve)
+    days = len(curve)
+    cases = np.exp(curve)
     shares = np.pad(given.generation, (0, days))
     infectors = linalg.toeplitz(shares[:days], np.zeros(days))
     infectors[:, 0] = 1 - infectors[:, 1:].sum(axis=1)  # earlier days are taken to be as the first
-    pressure, multiplier = infectors @ cases, given.multiplier(parameters)
+    pressure = infectors @ cases
+    multiplier = given.multiplier(parameters)
     from_here = pressure * (given.own_r * multiplier) ** given.elasticity * np.exp(contact)
     expected = from_here + np.maximum(given.imports, _LEAST_IMPORTS)
     local = from_here / expected
     slopes = np.zeros((days, len(unknowns)))
     for index, nudge in enumerate(0.1 * np.eye(len(parameters))):
-        above, below = given.multiplier(parameters + nudge), given.multiplier(parameters - nudge)
+        above = given.multiplier(parameters + nudge)
+        below = given.multiplier(parameters - nudge)
         slopes[:, index] = -local * given.elasticity * np.log(above / below) / 0.2
     slopes[:, len(parameters) :] = np.eye(days) - (local / pressure)[:, None] * infectors * cases
     chance = given.detected * (1 / cases + local**2 * _INFECTOR_VARIANCE / pressure)
@@ -266,14 +280,17 @@ class _Reports:
         alongside: Sequence[Alongside],
     ) -> None:
         starts = reporting.report_starts(counts)
-        seen, lengths = np.add.reduceat(counts, starts), np.diff(np.r_[starts, len(counts)])
-        self._report_of, self._unseen_days = np.repeat(np.arange(len(starts)), lengths), unseen_days
+        seen = np.add.reduceat(counts, starts)
+        lengths = np.diff(np.r_[starts, len(counts)])
+        self._report_of = np.repeat(np.arange(len(starts)), lengths)
+        self._unseen_days = unseen_days
         weekdays = reporting.weekday_weights(counts, len(counts))
         covers = (self._report_of == np.arange(len(starts))[:, None]) * weekdays
         self._covers = np.pad(covers, ((0, 0), (unseen_days, 0))) @ _blur(
             unseen_days + len(counts), delay_sd_days
         )
-        self._known, self._seen = ~np.isnan(seen), np.nan_to_num(seen)
+        self._known = ~np.isnan(seen)
+        self._seen = np.nan_to_num(seen)
         self._scatter = reporting.daily_noise(counts) ** 2 / lengths + _LEAST_NOISE**2
         latest = starts + lengths > len(counts) - 7
         self._dispersion = self._scatter + latest * latest.sum() * _LATEST_NOISE**2
@@ -283,7 +300,8 @@ class _Reports:
         """The Fisher information and the score of the log cases. `robust` discounts outliers."""
         parts = self._covers * np.exp(curve)
         mean = parts.sum(axis=1)
-        slopes, weight = parts / mean[:, None], self._known / (1 / mean + self._dispersion)
+        slopes = parts / mean[:, None]
+        weight = self._known / (1 / mean + self._dispersion)
         if robust:
             distance = weight * np.log((self._seen + 1) / (mean + 1)) ** 2
             weight = weight * (_TAIL_DEGREES + 1) / (_TAIL_DEGREES + distance)
@@ -291,7 +309,8 @@ class _Reports:
         for covers, seen in self._alongside:
             parts = covers * np.exp(curve)
             mean = parts.sum(axis=1)
-            slopes, mean = parts / mean[:, None], mean * seen.sum() / mean.sum()
+            slopes = parts / mean[:, None]
+            mean = mean * seen.sum() / mean.sum()
             weight = 1 / (1 / mean + _ALONGSIDE_NOISE**2)
             # Its scale is unknown, so only the differences between its weeks count.
             rows.append((slopes - weight @ slopes / weight.sum(), weight, seen / mean - 1))
@@ -300,7 +319,8 @@ class _Reports:
 
     def scatter(self, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`Posterior.reported` and `Posterior.noise`."""
-        mean, before = self._covers @ np.exp(curve), (self._unseen_days, 0)
+        mean = self._covers @ np.exp(curve)
+        before = (self._unseen_days, 0)
         surplus = (self._known * (self._seen / mean - 1))[self._report_of]
         noise = np.where(self._known, self._scatter * mean, np.inf)[self._report_of]
         reported = np.exp(curve) * (1 + np.pad(surplus, before))
@@ -309,7 +329,8 @@ class _Reports:
 
 def _latest_weeks(series: Alongside) -> tuple[np.ndarray, np.ndarray] | None:
     """The days that each of its last whole weeks covers, and their counts. None if too few."""
-    days, known = np.arange(len(series.counts)), np.flatnonzero(~np.isnan(series.counts))
+    days = np.arange(len(series.counts))
+    known = np.flatnonzero(~np.isnan(series.counts))
     weeks = (known.max(initial=-1) - days) // 7 == np.arange(_ALONGSIDE_WEEKS)[:, None]
     weeks = weeks[weeks[:, known].sum(axis=1) == 7]
     seen = weeks @ np.nan_to_num(series.counts)
@@ -320,6 +341,7 @@ def _latest_weeks(series: Alongside) -> tuple[np.ndarray, np.ndarray] | None:
 def _blur(days: int, sd_days: float) -> np.ndarray:
     """A Gaussian spread of the delay. It narrows at both ends, so that it never shifts a trend."""
     index = np.arange(days)
-    gap, room = np.abs(np.subtract.outer(index, index)), np.minimum(index, index[::-1])
+    gap = np.abs(np.subtract.outer(index, index))
+    room = np.minimum(index, index[::-1])
     weights = np.exp(-((gap / sd_days) ** 2) / 2) * (gap <= room[:, None])
     return weights / weights.sum(axis=1, keepdims=True)

@@ -27,20 +27,22 @@ from analysis.observed.series import LEADS
 
 log = logging.getLogger(__name__)
 
+# These are assumed, but for the one that is tuned.
 _LONGEST_REPLAY_DAYS = 364
 _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather in homes and schools
-_LEAST_HISTORY_DAYS = 112
+_LEAST_HISTORY_DAYS = 112  # that the renewal equation is fitted to, if there are so many
 _PATH_WEEKS = 5  # the one that holds the date, and the four that hubs ask for
+_UNSEEN_DAYS = 14  # added before counts that begin in mid-outbreak
+_UNDER_WAY_CASES = 20  # a first week with more cases is not the outbreak's first
+_AGENTS_INFECTED_DAILY = 80  # chance then adds about 9% to a week's count
+_FORECAST_AGENTS = (20_000, 120_000)  # a sample of the most infects that many a day
+_MOST_INFECTED = 0.9  # of the people; counts that need more are refused
+_MOST_IMPLIED = 0.4  # of people, whom admissions or deaths alone may imply to be immune
 # A trend's errors include those from changes of measures, which are known once they are declared.
 # Tuned on Europe's second wave, where any three countries choose 0.6. A little more is for safety.
 _WIDTH_GIVEN_MEASURES = 0.7
-_UNSEEN_DAYS, _UNDER_WAY_CASES = 14, 20  # a first week with more cases is not the outbreak's first
-_AGENTS_INFECTED_DAILY = 80  # chance then adds about 9% to a week's count
-_FORECAST_AGENTS = (20_000, 120_000)  # a sample of the most infects that many a day
-_MOST_INFECTED = 0.9
-_NEVER = 10**15
+_NEVER = 10**15  # as a threshold of cases
 _NEW_VARIANT = "new_variant.wait_days"
-_MOST_IMPLIED = 0.4  # of people, whom admissions or deaths alone may imply to be immune
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +70,13 @@ class Replay:
         Args:
             first_end: The last day of the week that holds the date. Unset, as the counts suggest.
         """
-        lead, cases, raised = known.lead, known.bridged.to_numpy(), 1.0
+        lead = known.lead
+        cases = known.bridged.to_numpy()
+        raised = 1.0
         if lead != "cases" and (forecasting or lead == "admissions"):
             recipe = _changed(recipe, {"care.enabled": True})
-        scenario, link = recipe.scenario, Link.of(recipe.scenario, lead)
+        scenario = recipe.scenario
+        link = Link.of(recipe.scenario, lead)
         if link.share <= 0:
             fix = "detection.symptomatic_probability" if lead == "cases" else "their risk"
             has = "detects" if lead == "cases" else "has"
@@ -89,7 +94,8 @@ class Replay:
             implied = _immune(events, scenario).max() / link.share / recipe.population_size
             if (raised := max(implied / _MOST_IMPLIED, 1.0)) > 1:
                 recipe = _changed(recipe, {"disease.severity": raised * scenario.disease.severity})
-                scenario, link = recipe.scenario, Link.of(recipe.scenario, lead)
+                scenario = recipe.scenario
+                link = Link.of(recipe.scenario, lead)
         share = link.share
         # Users' classes may count days from the start, so they live through all of it.
         brief = forecasting and not (recipe.person_class or recipe.plugins)
@@ -178,7 +184,8 @@ class Replay:
 
     def alongside(self) -> list[Alongside]:
         """Any admissions and deaths besides the lead series, on the days of the history."""
-        scenario, found = self.recipe.scenario, []
+        scenario = self.recipe.scenario
+        found = []
         for name in LEADS[LEADS.index(self.known.lead) + 1 :]:
             if name in self.known.series:
                 link = Link.of(scenario, name)
@@ -188,7 +195,8 @@ class Replay:
 
     def require_possible(self, detected: float) -> None:
         """Refuse more infections than there are people to have them."""
-        cases, scenario = self.known.bridged, self.recipe.scenario
+        cases = self.known.bridged
+        scenario = self.recipe.scenario
         if scenario.immunity.infection_half_life_days:
             cases = cases.rolling(round(scenario.disease.infectious_days), min_periods=1).sum()
         most = cases.max() if scenario.immunity.infection_half_life_days else cases.sum()
@@ -197,7 +205,8 @@ class Replay:
 
     def too_many(self, detected: float) -> InputError:
         """The message for counts that these people cannot produce."""
-        cases, lead = self.known.bridged.sum(), self.known.lead
+        cases = self.known.bridged.sum()
+        lead = self.known.lead
         share = f"{detected:.0%} of infections detected"
         share = share if lead == "cases" else f"{detected:.2%} of infections among them"
         return InputError(
@@ -217,7 +226,8 @@ class Replay:
 
     def daily_imports(self, detected: float) -> float:
         """Imports a day, in people. The scenario's, but no more than the cases leave room for."""
-        scenario, cases = self.recipe.scenario, self.known.bridged
+        scenario = self.recipe.scenario
+        cases = self.known.bridged
         if self.known.imported is not None:
             return float(self.known.imported.iloc[-14:].mean()) / detected
         room = (cases.iloc[-28:].sum() + 1) / min(len(cases), 28) / detected
@@ -313,7 +323,8 @@ def _shifted(key: str, distribution: Distribution, days: int) -> dict[str, Any] 
 
 def _forecast_agents(recipe: Recipe, daily_infections: float) -> int:
     """The scenario's own sample, or one in which enough agents are infected each day."""
-    settings, people = recipe.scenario.population, recipe.population_size
+    settings = recipe.scenario.population
+    people = recipe.population_size
     if settings.agents or recipe.agent_count < people or not sample.can_be_sampled(settings):
         return recipe.agent_count
     enough = _AGENTS_INFECTED_DAILY * people / max(daily_infections, 1)

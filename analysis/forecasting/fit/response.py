@@ -22,10 +22,11 @@ from abm_covid.scenario.levers import STRENGTH_KEYS
 from analysis.forecasting.fit.lever_effects import LeverEffects
 from analysis.forecasting.fit.renewal import Normal, Posterior
 
-REACTION, EVERY_STRENGTH = "behaviour.reaction", "levers.strength"
-_NORMALS = np.linspace(-4, 4, 33)
-_INFORMED_SD = 0.9  # of a parameter's posterior, over its prior's
-_DRAWS = 2000
+REACTION = "behaviour.reaction"
+EVERY_STRENGTH = "levers.strength"
+_NORMALS = np.linspace(-4, 4, 33)  # the normal scores at which each prior is tabulated
+_INFORMED_SD = 0.9  # assumed: of a parameter's posterior, over its prior's
+_DRAWS = 2000  # assumed: enough for a 90% interval
 _TREND_MEMORY_DAYS = 7  # assumed: the mean age of the growth that the statistical forecast goes by
 
 
@@ -129,8 +130,10 @@ class Response:
 
     def informed(self, posterior: Posterior) -> list[str]:
         """The keys that the counts themselves narrow, or move by half their spread."""
-        likeliest, first = int(posterior.weights.argmax()), slice(posterior.parameters)
-        prior, fit = posterior.priors[likeliest], posterior.fits[likeliest]
+        likeliest = int(posterior.weights.argmax())
+        first = slice(posterior.parameters)
+        prior = posterior.priors[likeliest]
+        fit = posterior.fits[likeliest]
         before, after = (np.linalg.norm(each.root[first], axis=1) for each in (prior, fit))
         moved = np.abs(fit.mean[first] - prior.mean[first])
         is_informed = (after < _INFORMED_SD * before) | (moved > before / 2)
@@ -143,7 +146,9 @@ class Response:
 
     def cuts_in_r(self, posterior: Posterior, elasticity: float) -> pd.DataFrame:
         """Each measure's cut in R, among people who do not yet distance, beside the published."""
-        values, informed, rows = self.drawn(posterior), self.informed(posterior), []
+        values = self.drawn(posterior)
+        informed = self.informed(posterior)
+        rows = []
         for measure, (levels, first_wave, second_wave) in _MEASURES.items():
             if not levels.keys() <= self.effects.curves.keys():
                 continue
@@ -171,7 +176,9 @@ def _prior(
     wave: _Wave, laws: Mapping[str, Distribution], values: Mapping[str, np.ndarray]
 ) -> Normal:
     """A wave's prior of the normal scores. A user's own distribution is the same in every wave."""
-    medians, means, sds = dict(zip(RESPONSE_UNCERTAINTY, wave.medians, strict=True)), [], []
+    medians = dict(zip(RESPONSE_UNCERTAINTY, wave.medians, strict=True))
+    means = []
+    sds = []
     for key, law in laws.items():
         is_usual = key in medians and law == Distribution(**RESPONSE_UNCERTAINTY[key])
         means.append(np.interp(medians[key], values[key], _NORMALS) if is_usual else 0.0)

@@ -24,9 +24,10 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
 _RISKS = {"deaths": "death", "admissions": "admission", "icu": "icu"}
+# These are assumed.
 _FUTURE_DAYS = 3 * 364  # after these the factor stays where it is
-_MOST_INFECTED = 0.95
-_MOST_ON_A_PATH = 0.8  # assumed: the share of those not yet infected whom a path may ask for
+_MOST_INFECTED = 0.95  # of the people, in any member's past
+_MOST_ON_A_PATH = 0.8  # the share of those not yet infected whom a path may ask for
 _NO_MEASURES = {
     "levers.past": None,
     "levers.held": None,
@@ -35,7 +36,8 @@ _NO_MEASURES = {
     "interventions.schedule": None,
     "new_variant.wait_days": None,
 }
-_ANCHOR_DAYS, _ANCHOR_PRIOR_INFECTIONS = 14, 150
+_ANCHOR_DAYS = 14  # the last of the history, over which `_anchor` compares
+_ANCHOR_PRIOR_INFECTIONS = 150  # with so many in those days, half of the gap is closed
 
 
 class Member(NamedTuple):
@@ -272,7 +274,7 @@ class Start:
 
 
 def _drawn_detection(scenario: Scenario, seed: int) -> dict[str, float]:
-    """Cases cannot reveal the detected share, so its doubt is what the user has stated."""
+    """Cases cannot reveal the detected share, so its uncertainty is what the user has stated."""
     doubted = list(filter(scenario._has_own_doubt, DETECTION))
     drawn = scenario.draw(seed) if doubted else scenario
     return {key: drawn.value(key) for key in doubted}
@@ -284,8 +286,6 @@ def _anchor(predicted: np.ndarray, offered: np.ndarray, infections: np.ndarray) 
     It undoes what the equation does not know, such as a drawn transmissibility.
     """
     lately = slice(-min(_ANCHOR_DAYS, len(offered)), None)
-    ratio, count = (
-        (predicted[lately].sum() + 1) / (offered[lately].sum() + 1),
-        infections[lately].sum(),
-    )
+    ratio = (predicted[lately].sum() + 1) / (offered[lately].sum() + 1)
+    count = infections[lately].sum()
     return float(ratio ** (count / (count + _ANCHOR_PRIOR_INFECTIONS)))

@@ -22,12 +22,12 @@ from analysis.observed.in_force import timeline_of
 _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
 _FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
 _LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
-_JUDGED_DAYS = 112
+_JUDGED_DAYS = 112  # the latest, on which it is judged
 _CONVINCING_DAYS = (14, 28)  # of evidence, from which the agents count, and count in full
 _LEAST_COUNTS = 15  # with fewer, the agents' R is only the scenario's
 _SETTLING_DAYS = 7  # the first days have no infectors before them
 _PLAUSIBLE_R = (0.2, 6.0)
-_TELLING_DAILY_CASES = 5
+_TELLING_DAILY_CASES = 5  # a day with so many has half the weight
 _LEAST_ERROR = 0.04  # in the logarithm of R: smaller errors show only the fit's smoothing
 # The agents' error over the trend's, from which the trend counts, and counts in full. Tuned: it was
 # 0.2 to 0.5 in simulated first waves, and 0.5 to 1.1 on 22 dates in seven real places.
@@ -36,7 +36,8 @@ _ERROR_RATIOS = (0.5, 0.7)
 
 def unforeseen(replay: Replay) -> list[str]:
     """In words, whatever the agents know of and the counts cannot show yet."""
-    recipe, found = replay.recipe, []
+    recipe = replay.recipe
+    found = []
     seen_by = (replay.infection_dates[-1].date() - timedelta(_FULLY_SEEN_DAYS)).toordinal()
     if any(entry.since > seen_by for entry in timeline_of(recipe.scenario)):
         found.append("recent and announced changes of measures")

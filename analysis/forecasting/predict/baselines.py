@@ -6,7 +6,7 @@ from scipy import stats
 
 from analysis.forecasting.predict.hub import LEVELS
 
-_PATHS = 20_000
+_PATHS = 20_000  # assumed: enough for steady quantiles
 
 
 def flat(known: pd.Series, ends: pd.DatetimeIndex) -> np.ndarray:
@@ -24,7 +24,8 @@ def damped_trend(known: pd.Series, ends: pd.DatetimeIndex) -> np.ndarray:
     """The latest growth of log(1 + count), halved each week, with Student's t around it."""
     logs = np.log1p(known.clip(lower=0).asfreq("7D")).interpolate().to_numpy()[-3:]
     before, latest = np.diff(np.pad(logs, (3 - len(logs), 0), "edge"))
-    growth, ahead = np.clip(0.75 * latest + 0.25 * before, -0.6, 0.6), _weeks_ahead(known, ends)
+    growth = np.clip(0.75 * latest + 0.25 * before, -0.6, 0.6)
+    ahead = _weeks_ahead(known, ends)
     centre = logs[-1] + growth * (1 - 0.5**ahead)
     return np.expm1(centre[:, None] + np.outer(0.2 * ahead**0.9, stats.t.ppf(LEVELS, 6))).clip(0)
 

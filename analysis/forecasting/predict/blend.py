@@ -15,7 +15,8 @@ from analysis.forecasting.predict import hub
 from analysis.forecasting.statistical.outlook import Outlook, outlook
 from analysis.observed.series import LEADS
 
-AGENTS, TREND = "agents alone", "trend alone"
+AGENTS = "agents alone"
+TREND = "trend alone"
 # The statistical model's weight in a series that does not lead, which the agents foresee from the
 # one that does. Tuned on deaths in half of the European hub's countries.
 _OTHER_WEIGHT = 0.3
@@ -49,7 +50,10 @@ def blend(
         ends: The last day of each week.
         lead_weight: The statistical model's, in the paths that the members followed.
     """
-    known, quantiles, trends, sentences = replay.known, dict(members), {}, []
+    known = replay.known
+    quantiles = dict(members)
+    trends = {}
+    sentences = []
     for target in (name for name in LEADS if name in known.series):
         found = replay.outlook if target == known.lead else _outlook(replay, target)
         if found is None:

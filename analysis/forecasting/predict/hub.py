@@ -46,7 +46,8 @@ def given_known_days(
     if target in BEDS or np.isnan(known).all():
         return quantiles
     weights = reporting.weekday_weights(daily.to_numpy(), (ends[0] - daily.index[0]).days + 1)[-7:]
-    left, median = weights @ np.isnan(known) / weights.sum(), quantiles[0, len(LEVELS) // 2]
+    left = weights @ np.isnan(known) / weights.sum()
+    median = quantiles[0, len(LEVELS) // 2]
     rest = left * median + np.sqrt(left) * (quantiles[0] - median)
     return np.vstack([np.nansum(known) + rest.clip(0), quantiles[1:]])
 

@@ -44,7 +44,8 @@ def require_valid_name(model: str, tasks: Path) -> None:
         if schema.is_file():
             with suppress(ValueError, LookupError, TypeError):
                 rules = stored.read_json(read_bytes(schema, "--hub"))["properties"][key]
-                most, fix = int(rules["maxLength"]), "Shorten it."
+                most = int(rules["maxLength"])
+                fix = "Shorten it."
         if len(name) > most:
             raise InputError(f"--model: {name[:60]} has over {most} characters. {fix}")
 
@@ -82,7 +83,8 @@ def require_same_place(
     region = region_of(scenario)
     if region is not None and region.casefold() == location.casefold():
         return
-    own, named = _counts(scenario, as_of), _counts(scenario, as_of, location)
+    own = _counts(scenario, as_of)
+    named = _counts(scenario, as_of, location)
     if named is not None and own is not None and named.equals(own):
         return  # a name and a code for the same rows
     place = region or scenario.population.country

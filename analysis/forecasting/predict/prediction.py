@@ -17,8 +17,8 @@ from analysis.forecasting.predict import hub
 from analysis.forecasting.predict.blend import blend
 from analysis.observed.series import BEDS, TARGETS
 
-_MEMBERS_PER_TASK = 20
-_RT_SETTLING_DAYS = 21  # until then the agents lack those who were infectious before day 0
+_MEMBERS_PER_TASK = 20  # about a second of work
+_RT_SETTLING_DAYS = 21  # assumed: until then agents lack those infectious before day 0
 
 
 class Prediction(NamedTuple):
@@ -52,8 +52,11 @@ def predict(
     store: Store | None = None,
 ) -> Prediction:
     """Forecast the weeks that end on these days from `runs` members."""
-    ensemble, as_of = fit_replay(replay), replay.known.as_of
-    recipe, start, days = ensemble.recipe, ensemble.start, (ends[-1].date() - as_of).days + 1
+    ensemble = fit_replay(replay)
+    as_of = replay.known.as_of
+    recipe = ensemble.recipe
+    start = ensemble.start
+    days = (ends[-1].date() - as_of).days + 1
     firsts = run_seeds(seed, "forecast", (runs + 1) // 2)
     seeds = [(first, antithetic) for first in firsts for antithetic in (False, True)][:runs]
 
@@ -91,11 +94,14 @@ def _quantiles(
         members: They give each outcome's risk and timing.
         infected: They give the infections.
     """
-    quantiles, sentences = {}, []
+    quantiles = {}
+    sentences = []
     for number, target in enumerate(TARGETS):
         rng = np.random.default_rng([seed, number])
-        seen, beds = replay.known.on(target, members.days), target in BEDS
-        drivers, course = infected.drivers(target), members.course(target)
+        seen = replay.known.on(target, members.days)
+        beds = target in BEDS
+        drivers = infected.drivers(target)
+        course = members.course(target)
         if target == "cases" == replay.known.lead:
             matched = outcomes.match_cases(drivers, course, seen)
         elif target == replay.known.lead:

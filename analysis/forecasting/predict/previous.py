@@ -29,7 +29,8 @@ def read_previous(given: Any, as_of: date, first_end: pd.Timestamp, place: str) 
 
 def beside(previous: pd.DataFrame, forecast: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
     """A row for each week that was forecast, of each series that has counts."""
-    then, now = _by_week(previous), _by_week(forecast)
+    then = _by_week(previous)
+    now = _by_week(forecast)
     came = _dated(observed).set_index(_WEEK)["observed"]
     table = then.assign(observed=came, median_now=now["median"]).reset_index()
     table.insert(0, "reference_date", str(pd.Timestamp(previous["reference_date"].iloc[0]).date()))

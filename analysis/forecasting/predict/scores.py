@@ -22,7 +22,8 @@ def score(forecasts: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     """
     wide = forecasts.pivot(index=["model", *KEY], columns="output_type_id", values="value")
     rows = wide.index.to_frame(index=False).merge(truth, how="left")
-    quantiles, observed = wide.to_numpy(float), rows["observed"].to_numpy(float)
+    quantiles = wide.to_numpy(float)
+    observed = rows["observed"].to_numpy(float)
 
     def at(level: float) -> np.ndarray:
         return quantiles[:, np.abs(LEVELS - level).argmin()]
@@ -31,7 +32,8 @@ def score(forecasts: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
     rows["wis"] = weighted_interval_score(quantiles, observed)
     rows["wis_log"] = weighted_interval_score(np.log1p(quantiles), np.log1p(observed.clip(0)))
     for width in _INTERVALS:
-        low, high = at(0.5 - width / 200), at(0.5 + width / 200)
+        low = at(0.5 - width / 200)
+        high = at(0.5 + width / 200)
         rows[f"coverage_{width}"] = (low <= observed) & (observed <= high)
     return rows.dropna(subset="observed").reset_index(drop=True)
 

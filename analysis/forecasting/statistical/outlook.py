@@ -16,8 +16,10 @@ from analysis.observed.late_reports import completed_alike
 from analysis.observed.series import in_every_place
 
 LEVELS = np.array([0.01, 0.025, *(np.arange(1, 20) / 20), 0.975, 0.99])  # the hubs' quantiles
-_RECENT_DAYS, _LEAST_RECENT_DAYS = 84, 14  # assumed: with fewer known, there is no trend to follow
-_FEW_PLACES, _FEW_WEEKS = 5, 52  # assumed
+_RECENT_DAYS = 84  # assumed
+_LEAST_RECENT_DAYS = 14  # assumed: with fewer known, there is no trend to follow
+_FEW_PLACES = 5  # assumed, like the next: with fewer, the output asks for the whole file
+_FEW_WEEKS = 52
 
 
 class Outlook(NamedTuple):

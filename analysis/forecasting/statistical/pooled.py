@@ -22,12 +22,12 @@ from scipy import stats
 from analysis.forecasting.statistical.growth import Filtered
 
 _MOST_WEEKS = 260  # assumed: older seasons add time, and little else
-_SETTLING_WEEKS = 2  # before the filter has a growth rate
+_SETTLING_WEEKS = 2  # assumed: before the filter has a growth rate
 _TELLING_COUNT = 50  # assumed: a place with so many a week has half a vote on the common growth
 _ERROR_DEGREES = 6  # of Student's t; assumed
 _PRIOR_WEEKS = 10  # assumed: the weight of `Design.width`, in independent errors
 _MOST_EXCESS = 2.0  # assumed: a count far above its past is a new outbreak, and not a peak
-_TREES = 100
+_TREES = 100  # scikit-learn's default
 _FOREST_WEEKS = (26, 78)  # assumed: the history from which the forest counts, and counts in full
 _FOREST_PRIOR_ROWS = 200  # assumed: with so many past weeks in all places, it counts half
 _SPLIT_WEEKS = 4  # trees are grown on the errors up to so many weeks ahead

@@ -4,7 +4,7 @@ import pytest
 from abm_covid.errors import InputError
 from abm_covid.inputs.readers.doses import read_doses
 from abm_covid.inputs.readers.policy_counts import read_weekly_counts
-from abm_covid.inputs.readers.series import read_series
+from abm_covid.inputs.readers.series import read_reports
 
 
 def daily(header, values, step=1):
@@ -36,7 +36,7 @@ def daily(header, values, step=1):
     ],
 )
 def test_every_layout_gives_the_same_new_cases(source, table, choices):
-    cases = read_series(source(table, **choices), "cases", "cases")
+    cases = read_reports(source(table, **choices), "cases", "cases")["count"]
     assert cases.to_dict() == dict(
         zip(pd.date_range("2021-06-14", periods=3), [2, 6, 1], strict=True)
     )
@@ -44,26 +44,32 @@ def test_every_layout_gives_the_same_new_cases(source, table, choices):
 
 @pytest.mark.parametrize(("header", "first"), [("date", "06-14"), ("week ending", "06-08")])
 def test_weekly_counts_are_spread_over_their_week(source, header, first):
-    cases = read_series(source(daily(f"{header},cases", [14, 70, 7], step=7)), "cases", "cases")
+    cases = read_reports(source(daily(f"{header},cases", [14, 70, 7], step=7)), "cases", "cases")[
+        "count"
+    ]
     assert cases.tolist() == pytest.approx([2] * 7 + [10] * 7 + [1] * 7)
     assert cases.index[0] == pd.Timestamp(f"2021-{first}")
 
 
 def test_gaps_and_corrections_keep_the_total(source, said):
     table = source(daily("date,new deaths", [5, "", 8, 1, -3, 2]), missing="in next")
-    assert read_series(table, "deaths", "deaths").tolist() == [5, 3, 3, 0, 0, 2]
+    assert read_reports(table, "deaths", "deaths")["count"].tolist() == [5, 3, 3, 0, 0, 2]
     assert "13 deaths from 2021-06-14 to 2021-06-19" in said.text
     assert "figure (1: 2021-06-15)" in said.text and "corrections (2021-06-18)" in said.text
 
 
 def test_an_opening_total_is_not_one_day_of_cases(source, said):
-    cases = read_series(source(daily("date,cumulative", [5000, 5002, 5009])), "cases", "cases")
+    cases = read_reports(source(daily("date,cumulative", [5000, 5002, 5009])), "cases", "cases")[
+        "count"
+    ]
     assert cases.tolist() == [2, 7]
     assert "the 5,000 up to 2021-06-14 left out" in said.text
 
 
 def test_a_long_series_that_never_falls_is_a_running_total(source):
-    cases = read_series(source(daily("date,confirmed", range(3, 123, 3))), "cases", "cases")
+    cases = read_reports(source(daily("date,confirmed", range(3, 123, 3))), "cases", "cases")[
+        "count"
+    ]
     assert cases.tolist() == [3] * 40
 
 
@@ -81,13 +87,13 @@ def test_a_long_series_that_never_falls_is_a_running_total(source):
 )
 def test_a_doubtful_series_is_refused(source, table, message):
     with pytest.raises(InputError, match=message):
-        read_series(source(table), "x", "cases")
+        read_reports(source(table), "x", "cases")
 
 
 def test_the_date_order_choice_decides(source):
     table = "date,cases\n1/6/21,5\n2/6/21,1\n"
-    assert len(read_series(source(table, date_order="dmy"), "x", "cases")) == 2
-    assert len(read_series(source(table, date_order="mdy"), "x", "cases")) == 32
+    assert len(read_reports(source(table, date_order="dmy"), "x", "cases")["count"]) == 2
+    assert len(read_reports(source(table, date_order="mdy"), "x", "cases")["count"]) == 32
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from abm_covid.errors import InputError
-from abm_covid.inputs.readers.series import read_series
+from abm_covid.inputs.readers.series import read_reports
 from abm_covid.inputs.reading import collecting
 from abm_covid.scenario import Scenario
 
@@ -29,7 +29,7 @@ def outcomes(what, typed, quoted=True):
     source = getattr(Scenario.load("town", changes).observed, what)
     try:
         with collecting() as messages:
-            found = [read_series(source, f"observed.{what}", what)]
+            found = [read_reports(source, f"observed.{what}", what)["count"]]
     except InputError as error:
         found, messages = [], [str(error)]
         further = {key for key, _ in offers(str(error))}

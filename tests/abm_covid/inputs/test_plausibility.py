@@ -16,7 +16,7 @@ from abm_covid.inputs.readers.commuting import read_commuting
 from abm_covid.inputs.readers.doses import read_doses
 from abm_covid.inputs.readers.households import read_households
 from abm_covid.inputs.readers.life_tables import read_life_table
-from abm_covid.inputs.readers.series import read_reports, read_series
+from abm_covid.inputs.readers.series import read_reports
 from abm_covid.inputs.source import Source
 from abm_covid.scenario import Scenario
 from analysis.execution import transport
@@ -38,7 +38,7 @@ def by(label, **series):
 
 
 def total(source, what="cases"):
-    return pytest.approx(read_series(source, "x", what).sum())
+    return pytest.approx(read_reports(source, "x", what)["count"].sum())
 
 
 def test_unknown_labels_are_added_up_only_when_asked(source):
@@ -87,7 +87,7 @@ def test_a_running_total_is_known_by_its_neighbour(source):
 @pytest.mark.parametrize(("weekday", "choices"), [(0, {}), (6, {}), (6, {"week_date": "end"})])
 def test_a_guess_at_the_weeks_is_warned_of(source, caplog, weekday, choices):
     table = dated(DAYS[weekday::7], cases=NEW[:8])
-    assert read_series(source(table, **choices), "x", "cases").index[0] == DAYS[0]
+    assert read_reports(source(table, **choices), "x", "cases")["count"].index[0] == DAYS[0]
     assert ("x.week_date" in caplog.text) == (not choices)
 
 
@@ -116,7 +116,10 @@ def test_the_user_can_name_the_header_and_the_columns(source):
     with pytest.raises(InputError, match=r"x\.columns\.date = 'age' does not apply"):
         read_ages(source(AGES, columns={"date": "age"}), "x")
     table = dated(DAYS[:2], a=DAYS[[5, 9]], n=[4, 1])
-    assert read_series(source(table, columns={"date": "a"}), "x", "cases").index[0] == DAYS[5]
+    assert (
+        read_reports(source(table, columns={"date": "a"}), "x", "cases")["count"].index[0]
+        == DAYS[5]
+    )
 
 
 def test_doses_in_rows_with_a_given_population(source):

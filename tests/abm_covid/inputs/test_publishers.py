@@ -11,7 +11,7 @@ from abm_covid.inputs.readers.ages import read_ages
 from abm_covid.inputs.readers.doses import read_doses
 from abm_covid.inputs.readers.households import read_households
 from abm_covid.inputs.readers.life_tables import read_life_table
-from abm_covid.inputs.readers.series import read_series
+from abm_covid.inputs.readers.series import read_reports
 from abm_covid.inputs.source import Source
 
 
@@ -51,7 +51,7 @@ def test_ages(name, choices, total, old):
     ],
 )
 def test_totals_by_date(name, what, choices, total):
-    assert read_series(file(name, **choices), "x", what).sum() == pytest.approx(total)
+    assert read_reports(file(name, **choices), "x", what)["count"].sum() == pytest.approx(total)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_totals_by_date(name, what, choices, total):
 )
 def test_doubts_are_put_to_the_user(name, what, choices, message):
     with pytest.raises(InputError, match=message):
-        read_series(file(name, **choices), "x", what)
+        read_reports(file(name, **choices), "x", what)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_doubts_are_put_to_the_user(name, what, choices, message):
     ],
 )
 def test_weeks(name, first, weeks, caplog):
-    cases = read_series(file(name), "x", "cases")
+    cases = read_reports(file(name), "x", "cases")["count"]
     assert cases.index[0] == pd.Timestamp(first)
     assert cases.to_numpy().reshape(-1, 7).sum(axis=1) == pytest.approx(weeks)
     assert "WARNING" not in caplog.text

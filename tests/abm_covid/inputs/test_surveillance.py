@@ -14,7 +14,7 @@ from abm_covid.inputs.readers.ages import read_ages
 from abm_covid.inputs.readers.doses import read_doses
 from abm_covid.inputs.readers.households import read_households
 from abm_covid.inputs.readers.policy_counts import read_weekly_counts
-from abm_covid.inputs.readers.series import read_reports, read_series
+from abm_covid.inputs.readers.series import read_reports
 from abm_covid.inputs.source import Source
 
 DAYS = pd.date_range("2025-01-06", periods=56)  # from a Monday
@@ -30,7 +30,7 @@ def frame(values, name="cases", **choices):
 
 
 def cases(source):
-    return read_series(source, "x", "cases")
+    return read_reports(source, "x", "cases")["count"]
 
 
 def dates(days):
@@ -79,7 +79,7 @@ def test_totals_and_spans(name, choices, total, first, last, caplog):
 )
 def test_doubts_stop_the_reading(name, what, choices, message):
     with pytest.raises(InputError, match=message):
-        read_series(file(name, **choices), "x", what)
+        read_reports(file(name, **choices), "x", what)
 
 
 @pytest.mark.parametrize(
@@ -218,7 +218,7 @@ def test_groups_of_cases_in_a_line_list():
 
 
 def test_beds_with_notes_and_a_place_that_starts_late(caplog):
-    beds = read_series(file("beds_with_notes"), "x", "hospital")
+    beds = read_reports(file("beds_with_notes"), "x", "hospital")["count"]
     assert beds.max() == 38 and beds.isna().equals(beds.index.to_series().dt.day_of_week > 4)
     assert "not counted at weekends" in warnings(caplog)
     days = read_reports(file("beds_place_starts_late", region="all"), "x", "hospital")
@@ -236,9 +236,9 @@ def test_the_one_readable_sheet_is_not_taken_unless_it_is_named(source):
     dated = [["date", "n"], *([day, n] for day, n in NEW.items())]
     other = [["step", "n"], *([f"day {i}", n] for i, n in enumerate(NEW))]
     with pytest.raises(InputError, match="sheet 'Two' holds figures too"):
-        read_series(source({"One": dated, "Two": other}), "observed.cases", "cases")
+        read_reports(source({"One": dated, "Two": other}), "observed.cases", "cases")
     named = source({"Cases": dated, "Two": other})
-    assert read_series(named, "observed.cases", "cases").sum() == NEW.sum()
+    assert read_reports(named, "observed.cases", "cases")["count"].sum() == NEW.sum()
 
 
 def test_a_label_that_names_something_else_is_warned_of(caplog):
@@ -248,7 +248,7 @@ def test_a_label_that_names_something_else_is_warned_of(caplog):
 
 def test_beds_in_use_under_the_name_of_admissions_are_warned_of(caplog):
     beds = (NEW / 100).round().rolling(9, min_periods=1).sum() + np.arange(56) // 9 % 3
-    read_series(frame(beds, "admissions"), "x", "admissions")
+    read_reports(frame(beds, "admissions"), "x", "admissions")
     assert "as beds in use" in warnings(caplog)
 
 
@@ -291,7 +291,7 @@ def test_parquet(source, monkeypatch):
 def test_overlapping_sums_are_refused(header, what, step_days, days):
     sums = NEW.rolling(days, min_periods=1).mean().mul(days).round()[::step_days]
     with pytest.raises(InputError, match=f"covers {days} days"):
-        read_series(frame(sums, "new " + header), "x", what)
+        read_reports(frame(sums, "new " + header), "x", what)
 
 
 @pytest.mark.parametrize(
@@ -305,7 +305,7 @@ def test_overlapping_sums_are_refused(header, what, step_days, days):
     ],
 )
 def test_a_period_that_is_no_sum_leaves_the_counts_alone(header, what, choices):
-    assert read_series(frame(NEW, header, **choices), "x", what).tolist() == NEW.tolist()
+    assert read_reports(frame(NEW, header, **choices), "x", what)["count"].tolist() == NEW.tolist()
 
 
 @pytest.mark.parametrize(
@@ -350,5 +350,8 @@ def test_a_lone_unit_does_not_make_the_first_day_a_header(source):
     ],
 )
 def test_beds_that_may_be_admissions_get_a_warning(header, choices, warns, caplog):
-    assert read_series(frame(NEW, header, **choices), "x", "hospital").tolist() == NEW.tolist()
+    assert (
+        read_reports(frame(NEW, header, **choices), "x", "hospital")["count"].tolist()
+        == NEW.tolist()
+    )
     assert ("observed.admissions" in warnings(caplog)) == warns

@@ -9,7 +9,7 @@ import pytest
 
 from abm_covid.errors import InputError
 from abm_covid.inputs.readers.ages import read_ages, spread_bands
-from abm_covid.inputs.readers.series import read_series
+from abm_covid.inputs.readers.series import read_reports
 
 TABLES = 60
 # age, count, date, place, sex, male, female, total | first, middle and last bands | June, July
@@ -97,7 +97,7 @@ def cases(seed):
 
 
 def weekly_cases(source):
-    days = read_series(source, "x", "cases")
+    days = read_reports(source, "x", "cases")["count"]
     assert days.index[0] == pd.Timestamp("2021-06-14")
     return days.to_numpy().reshape(-1, 7).sum(axis=1)
 
