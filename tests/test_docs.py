@@ -98,7 +98,7 @@ def test_the_examples_of_a_scheduler_and_of_a_policy_take_effect():
     assert {week.level for week in weeks} == {0, 0.7}
     model.reset(1)
     model.run_days(100)
-    days = model.infection_log.to_dataframe().query("context == 'sunday_choir'")["day"]
+    days = model.infection_log.to_dataframe().query("context == 'choir'")["day"]
     assert set(days % 7) == {6}
 
 

@@ -50,7 +50,22 @@ def test_unasked_distancing_follows_the_reported_cases_and_overlaps_an_order():
     assert run({"behaviour.reaction": 1.5}, 120, distancing={30: 0.3}).daily.equals(model.daily)
 
 
-def test_a_reaction_slows_an_outbreak_and_survives_a_copy_and_a_file(tmp_path):
+def test_a_reaction_from_day_25_spares_about_a_fifth_in_every_outbreak():
+    model = EpidemicModel(CITY)
+
+    def infections(seed, reaction):
+        model.reset(seed)
+        model.run_days(25)
+        model.change({"behaviour.reaction": reaction})
+        model.run_days(35)
+        return model.totals.incidence
+
+    ratios = np.array([infections(seed, 2) / infections(seed, 0) for seed in range(20)])
+    assert ratios.max() < 0.9
+    assert ratios.mean() == pytest.approx(0.82, abs=0.03)
+
+
+def test_a_reaction_survives_a_copy_and_a_file(tmp_path):
     model = run(days=25)
     model.change({"behaviour.reaction": 2, "levers.strength.masks": 0.5})
     model.save(tmp_path / "run.zip")
@@ -58,7 +73,6 @@ def test_a_reaction_slows_an_outbreak_and_survives_a_copy_and_a_file(tmp_path):
     for each in twins:
         each.run_days(35)
     assert len({each.totals for each in twins}) == 1
-    assert model.totals.incidence < 0.9 * run().totals.incidence
     model.reset(1)
     model.run_days(60)
     assert model.totals == run().totals

@@ -72,9 +72,13 @@ def test_the_network_begins_as_a_copy_of_its_teacher(monkeypatch):
     monkeypatch.setattr("rl.training.pruned_network", lambda runner, network, episodes: network)
     teacher = rl.WeeklyPlan("masks for 2 weeks, then schools=0.5")
     policy = train(SMALL, sd_max=0.7, wtp=1e4, episodes=96, start_from=teacher).policy
-    for before, after in weeks_of(policy, range(3)):
-        wanted = {"masks": 0, "schools": 0} | teacher.level(before)
-        assert after.levels == pytest.approx(wanted, abs=0.1)
+    errors = [
+        abs(after.levels[lever] - level)
+        for before, after in weeks_of(policy, range(3))
+        for lever, level in ({"masks": 0, "schools": 0} | teacher.level(before)).items()
+    ]
+    # The copy is a regression, so a week beside the teacher's jump is further out than most.
+    assert np.mean(errors) < 0.025 and max(errors) < 0.1
 
 
 def test_with_nothing_else_to_gain_the_network_learns_to_spare_the_icu():

@@ -28,6 +28,7 @@ _LEAST_COUNTS = 15  # with fewer, the agents' R is only the scenario's
 _SETTLING_DAYS = 7  # the first days have no infectors before them
 _PLAUSIBLE_R = (0.2, 6.0)
 _TELLING_DAILY_CASES = 5  # a day with so many has half the weight
+_LEAST_TELLING_DAYS = 3  # the sum of those weights
 _LEAST_ERROR = 0.04  # in the logarithm of R: smaller errors show only the fit's smoothing
 # The agents' error over the trend's, from which the trend counts, and counts in full. Tuned: it was
 # 0.2 to 0.5 in simulated first waves, and 0.5 to 1.1 on 22 dates in seven real places.
@@ -79,10 +80,13 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     now = np.arange(first, len(cases) - _LEAD_DAYS)[-_JUDGED_DAYS:]
     if len(now) < _LEAD_DAYS:  # too few to judge by. A new outbreak has no trend yet to fade
         return float(replay.unseen_days > 0)
+    telling = cases[now] / (cases[now] + _TELLING_DAILY_CASES)
+    has_just_begun = 2 * np.nansum(replay.counts[-7:]) > replay.known.bridged.sum()
+    if has_just_begun and telling.sum() < _LEAST_TELLING_DAYS:  # its quiet weeks judge nothing
+        return 0.0
     then = now + _LEAD_DAYS
     agents = log_r[now] + explained[then] - explained[now]
     trend = log_r[now] * PERSISTENCE ** (_LEAD_DAYS / 7) + ordered[then] - ordered[now]
-    telling = cases[now] / (cases[now] + _TELLING_DAILY_CASES)
     errors = [np.average((x - log_r[then]) ** 2, weights=telling) for x in (agents, trend)]
     agents_error, trend_error = np.sqrt(np.add(errors, _LEAST_ERROR**2))
     agents_weight = np.interp(agents_error / trend_error, _ERROR_RATIOS, (1, 0))

@@ -102,13 +102,20 @@ def test_declared_measures_explain_the_fall_in_contact(place):
     assert "easing is riskier" in wrong.warnings[0]
 
 
+def test_masks_in_place_of_a_lockdown_about_double_the_infections(place):
+    # The ratio is 2.0 over 40 runs. Any three give from 1.5 to 2.7.
+    options = QUICK | {"runs": 24, "baselines": "none"}
+    results = analysis.evaluate(place, in_force=LOCKDOWN, plan="masks", **options).tables["results"]
+    infections = results.set_index("policy")["infections"]
+    assert infections["custom"] / infections["carry_on"] == pytest.approx(2, rel=0.15)
+
+
 def test_carrying_on_holds_todays_levels_and_pays_for_them(compared):
     results = compared.tables["results"].set_index("policy")
     assert list(results.index) == ["custom", "short", "brake", "carry_on", "zero"]
     levels = results.loc["carry_on", ["distancing_level", "masks_level", "schools_level"]]
     assert list(levels) == pytest.approx([0.65, 0, 1])
     assert results["distancing_cost"]["carry_on"] == pytest.approx(4 * 0.65 * WEEK_OF_DISTANCING)
-    assert results["infections"]["custom"] > 1.5 * results["infections"]["carry_on"]
     summary = compared.summary
     assert (summary["notice"], summary["in_force"]) == ([], {"distancing": 0.65, "schools": 1})
     assert summary["carrying_on"] == "carry_on"
@@ -278,4 +285,4 @@ def test_advice_is_right_where_the_truth_is_known():
     found = benchmark["scores"](pd.concat(benchmark["place"](seed, **small) for seed in range(3)))
     assert found["median error"] < 0.3  # places this small have few cases to go by
     assert found["within 5% of the best"] >= 2 / 3
-    assert found["deaths in 90% interval"] >= 0.5  # a place's plans hit or miss together
+    assert found["deaths in 90% interval"] >= 0.7

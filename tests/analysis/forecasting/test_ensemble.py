@@ -156,8 +156,9 @@ def test_counts_that_cannot_be_fitted_are_refused(outbreak, changes, cases, days
 
 def test_the_rt_that_the_cases_show_is_told_apart_from_todays(outbreak):
     days, growth = np.arange(56), 0.04
-    changes = {"population.size": 15_000, "vaccination.rollout": "nsw", "vaccination.coverage": 0}
-    scenario = outbreak.reporting(changes, cases=np.round(4 * np.exp(growth * days)))
+    # With a tenth of these cases, the prior that immunity slows growth pulls Rt down by 0.1.
+    changes = {"population.size": 150_000, "vaccination.rollout": "nsw", "vaccination.coverage": 0}
+    scenario = outbreak.reporting(changes, cases=np.round(40 * np.exp(growth * days)))
     ensemble = Ensemble.fit(scenario, outbreak.as_of)
     generation = ensemble.start.generation
     by_euler_and_lotka = 1 / (generation @ np.exp(-growth * np.arange(len(generation))))
@@ -165,7 +166,7 @@ def test_the_rt_that_the_cases_show_is_told_apart_from_todays(outbreak):
         r"when Rt was (\S+) .90% interval (\S+) to ([\d.]+)", " ".join(ensemble.fitted)
     )
     median, low, high = map(float, known.groups())
-    assert low < by_euler_and_lotka < high and abs(median - by_euler_and_lotka) < 0.15
+    assert low < by_euler_and_lotka < high and abs(median - by_euler_and_lotka) < 0.08
     assert "New South Wales's of 2021" in " ".join(ensemble.assumed)
 
 

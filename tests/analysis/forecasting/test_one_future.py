@@ -141,3 +141,9 @@ def test_declared_changes_explain_a_part_of_a_trends_errors(untold):
     told = forecast(in_force=["none", "0.05 since 2025-11-01"])
     assert medians(told) == pytest.approx(medians(untold), abs=1)
     assert width(told) / width(untold) == pytest.approx(0.7, abs=0.02)
+
+
+def test_a_first_jump_after_quiet_weeks_is_not_taken_for_an_outlier():
+    cases = np.r_[np.zeros(18), 1, np.zeros(4), 1, 0, 1, 0, 1, 1, 2, 2, 3, 4, 5, 7]
+    ensemble = Ensemble.fit(reporting(cases), AS_OF, in_force="none")
+    assert ensemble.start.paths is None
