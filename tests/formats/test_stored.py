@@ -259,3 +259,21 @@ def test_a_population_with_its_districts_opens():
     ).districts
     assert districts.names == ("north", "south", "Total Hills")
     assert districts.traits["income"].tolist() == [950, 1020, 880, 860, 700]
+
+
+def test_a_saved_run_with_a_stock_of_treatment_goes_on_as_it_did():
+    home = FIRST.with_name("run-2-treatment")
+    model = EpidemicModel.load(home / "run.zip")
+    assert 0 < model.courses_left < 200
+    model.run_days(40)
+    later = json.loads((home / "totals_on_day_65.json").read_text())
+    assert {name: getattr(model.totals, name) for name in later} == pytest.approx(later)
+
+
+def test_an_appraisal_opens_with_the_worths_that_it_had(tmp_path):
+    home = FIRST.with_name("appraisal-1")
+    result = analysis.load(home)
+    stored = pd.read_csv(home / "results.csv")
+    for column in ("nhb", "highest_price"):
+        assert result.tables["results"][column].tolist() == pytest.approx(stored[column])
+    assert "Best buy" in (result.save(tmp_path / "again") / "brief.html").read_text()
