@@ -25,7 +25,7 @@ from rl.policies.network import LearnedPolicy
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
-SEARCH_AGENTS = 10_000  # docs/performance.md has what rules lose by being tuned among so few
+SEARCH_AGENTS = 10_000  # docs/validation.md has what rules lose by being tuned among so few
 _PEOPLE_KEY = "population.seed"
 _PAPER_SD_MAXES = (0.3, 0.5, 0.7)
 _PAPER_WTPS = (10_000.0, 50_000.0, 100_000.0)

@@ -8,7 +8,7 @@ from analysis.execution import Recipe, machine
 
 log = logging.getLogger(__name__)
 
-# A year's outbreak that infects about half, on the machine of docs/performance.md.
+# A year's outbreak that infects about half, on the machine of docs/validation.md.
 _SECONDS_PER_RUN, _SECONDS_PER_AGENT = 0.005, 1.1e-6
 _SECONDS_PER_CASE = 5e-6  # with about three infections to a case
 _SECONDS_PER_FIT, _SECONDS_PER_MEMBER = 2.0, 0.04

@@ -3,11 +3,9 @@
 import enum
 import importlib
 import inspect
-import pkgutil
 import re
 from pathlib import Path
 
-import analysis.figures
 from abm_covid.scenario import template
 from analysis.cli.app import COMMAND_MODULES, USUAL_OUT, command_function
 from analysis.framework.job import flag_of, option_of, parameters
@@ -23,6 +21,24 @@ MODULES = (
     "rl.benchmark",
     "abm_covid.viz",
 )
+# The functions of analysis.figures that stay stable, by module.
+FIGURES = {
+    "economics": (
+        "acceptability_curves",
+        "benefit_heat_map",
+        "frontier",
+        "phase_diagram",
+        "value_of_information",
+    ),
+    "learning": ("convergence", "policy_map"),
+    "weekly": (
+        "cost_and_health",
+        "cumulative_benefit",
+        "epidemic_curves",
+        "health_loss",
+        "weekly_levels",
+    ),
+}
 # Classes that you are handed and never import, with where you meet them.
 HANDED = {
     "abm_covid": {
@@ -93,15 +109,11 @@ def package(name):
 
 
 def figures():
-    """Those that Read a report promises."""
-    promised = (DOCS / "report.md").read_text(encoding="utf-8").partition("| Module of")[2]
     lines = ["## `analysis.figures`", ""]
-    for found in pkgutil.iter_modules(analysis.figures.__path__):
-        module = importlib.import_module(f"analysis.figures.{found.name}")
-        row = re.search(rf"^\| `{found.name}` \|.*", promised, re.MULTILINE)
-        for name, function in inspect.getmembers(module, inspect.isfunction):
-            if row and f"`{name}`" in row[0] and function.__module__ == module.__name__:
-                lines += entry("###", f"{found.name}.{name}", function)
+    for home, names in FIGURES.items():
+        module = importlib.import_module(f"analysis.figures.{home}")
+        for name in names:
+            lines += entry("###", f"{home}.{name}", getattr(module, name))
     return lines
 
 

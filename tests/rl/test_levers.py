@@ -165,8 +165,11 @@ def test_a_built_environment_runs_in_a_subprocess():
     assert info["observation"].levels["masks"] == 0.5
 
 
-def test_the_page_on_levers_runs_from_top_to_bottom(tmp_path):
-    page, names = (Path(__file__).parents[2] / "docs/levers.md").read_text(encoding="utf-8"), {}
+def test_the_pages_on_measures_and_policies_run_from_top_to_bottom(tmp_path):
+    docs = Path(__file__).parents[2] / "docs"
+    page = (docs / "measures.md").read_text(encoding="utf-8")
+    page += (docs / "policies.md").read_text(encoding="utf-8")
+    names = {}
     for snippet in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(snippet, names)
     assert names["outcome"].observations[4].levels["tracing"] == 0.5

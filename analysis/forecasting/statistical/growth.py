@@ -13,7 +13,7 @@ from scipy import special
 
 from analysis.observed import reporting
 
-# Tuned on half of the places of three hubs (docs/forecast.md), on the log scale and by the week.
+# Tuned on half of the places of three hubs, on the log scale and by the week.
 PERSISTENCE = 0.5  # the share of the growth rate that is left a week later
 _GROWTH_NOISE = 0.2  # the standard deviation of its change
 # The rest are assumed.

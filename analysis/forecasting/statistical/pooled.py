@@ -35,7 +35,7 @@ _YEAR_DAYS = 365.25
 
 
 class Design(NamedTuple):
-    """The choices that were made by back-tests. docs/forecast.md lists those that were tried.
+    """The choices that were made by back-tests. docs/validation.md lists others that were tried.
 
     Attributes:
         width: The errors' scale over the filter's own, before any error has been seen.
