@@ -8,7 +8,7 @@ from analysis.execution import Recipe, machine
 
 log = logging.getLogger(__name__)
 
-# A year's outbreak that infects about half, on the machine of docs/performance.md.
+# A year's outbreak that infects about half, on the machine of docs/validation.md.
 _SECONDS_PER_RUN = 0.005
 _SECONDS_PER_AGENT = 1.1e-6
 _SECONDS_PER_CASE = 5e-6  # with about three infections to a case
