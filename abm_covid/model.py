@@ -151,7 +151,8 @@ class EpidemicModel(SaveableModel):
         """Change κ, compliance, strengths, imports, detection or beds, from now until a reset.
 
         Args:
-            changes: As for `Scenario.updated`, such as `{"disease.kappa": 4}`.
+            changes: As for `Scenario.updated`, such as `{"disease.kappa": 4}`. If a key cannot
+                change, the error lists those that can.
         """
         if self._state.running:
             raise RuntimeError("A day is under way: change settings from a step() method.")

@@ -185,7 +185,10 @@ class LeversEnv(_OutbreakEnv):
 
     Action: for each of `model.decided_levers`, a number from −1 (off) to 1 (its maximum).
 
-    Observation: `inputs.features` of what a policy sees, which is in `info["observation"]`.
+    Observation: `inputs.features` of what a policy sees, which is in `info["observation"]`. In
+    order: `SocialDistancingEnv`'s seven; admissions and beds, with care on; the growth of cases;
+    active and recovered cases as shares; the last levels; your own numbers; nine overlapping
+    stretches of the episode; and the last four weeks, with the share vaccinated.
 
     Reward: minus the week's loss, which is DALYs plus cost over `wtp`. With `episode.charge_tail`,
     the last reward includes the tail. `info` has the `loss`, and `refused_icu` so far.

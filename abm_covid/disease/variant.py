@@ -32,6 +32,7 @@ class Variant(Section):
             admission, once infected, is kept.
         cross_immunity: Protection against this variant from having had another: one share, or a
             share by the other's name (1 for those not named).
+        latent_days, incubation_days, infectious_days, asymptomatic_infectivity: As in `[disease]`.
         arrival: Day or date of the first imports.
         daily_imports: Mean imports a day, until this variant's cases bring travel restriction.
     """

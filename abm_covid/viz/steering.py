@@ -121,6 +121,9 @@ class SteeredModel(EpidemicModel):
     def table(self, *, districts: bool = True) -> pd.DataFrame:
         """The episode so far, a row a day. The last three columns are cumulative.
 
+        It has the model's columns, `decided_by`, and the same seed's outcomes with every lever at 0
+        (`*_without_distancing`). `total_cost` is net of that run's.
+
         Args:
             districts: Whether to add each district's columns, if levels go by district.
         """
