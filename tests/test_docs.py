@@ -109,3 +109,38 @@ def example_in(cls):
     names = {name: getattr(abm_covid, name) for name in abm_covid.__all__}
     exec(textwrap.dedent(code), names := names | {"np": np, "Policy": rl.Policy})
     return names[re.search(r"class (\w+)", code)[1]]
+
+
+EVIDENCE = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
+
+
+def numbers_in(text):
+    return [float(x.replace(",", "")) for x in re.findall(r"\d[\d,]*(?:\.\d+)?", text)]
+
+
+def test_the_published_gains_of_two_rules_are_what_the_model_gives_today():
+    [row] = re.findall(r"^\| 0\.7, \$10,000 \|(.*)", EVIDENCE.replace("−", "-"), re.MULTILINE)
+    _, threshold, fixed, *_ = (float(cell) for cell in row.split("|") if cell.strip())
+    model = abm_covid.EpidemicModel("town")
+
+    def losses(policy):
+        runs = (rl.play(model, policy, seed).weeks for seed in range(400))
+        return np.array([sum(x.dalys + x.cost / 10_000 for x in weeks) for weeks in runs])
+
+    without = losses(rl.Fixed(0))
+    for policy, published in ((example_in(rl.Policy)(), threshold), (rl.Fixed(0.7), fixed)):
+        gains = without - losses(policy)
+        # The page gives its own error as 2.8.
+        assert abs(gains.mean() - published) < 2.8 + 2 * gains.std() / 20
+
+
+def test_each_result_in_the_readme_stands_on_the_evidence_page():
+    results = README[README.index("In a town of") : README.index("## Install")]
+    settings = {70, 24.7}  # the page has the first as 0.7, and the model's page the second
+    known = {x for number in numbers_in(EVIDENCE) for x in (number, round(number))}
+    assert not set(numbers_in(results)) - known - settings
+
+
+def test_the_manual_stays_short(reference):
+    pages = [ROOT / "README.md", *set((ROOT / "docs").glob("*.md")) - set(reference)]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) <= 22_000
