@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 _PATTERN_WEEKS = 6  # habits of reporting change, so only the latest weeks count
+_SILENT_WEIGHT = 0.1  # assumed: a weekday with less has no reports as a rule
 
 
 def weekly_mean(counts: np.ndarray) -> np.ndarray:
@@ -44,6 +45,20 @@ def weekday_weights(counts: np.ndarray, days: int) -> np.ndarray:
     kept = max(1 - chance * weeks / (weeks - 1) / max(pattern.var(ddof=1), 1e-12), 0)
     pattern = 1 + kept * (pattern / max(pattern.mean(), 1e-12) - 1)
     return np.maximum(pattern, 1e-3)[(np.arange(days) - first) % 7]
+
+
+def past_weekday_weights(counts: np.ndarray) -> np.ndarray:
+    """`weekday_weights` for each of the counts' own days, also if a weekday has fallen silent.
+
+    The latest habit would make a report on such a day seem a thousand times too high.
+    """
+    weights = weekday_weights(counts, len(counts))
+    if not ((weights < _SILENT_WEIGHT) & (counts > 0)).any():
+        return weights
+    span = 7 * _PATTERN_WEEKS
+    for end in range(len(counts) - span, 0, -span):
+        weights[:end] = weekday_weights(counts[: max(end, span)], end)
+    return np.where((weights < _SILENT_WEIGHT) & (counts > 0), 1, weights)
 
 
 def daily_noise(counts: np.ndarray) -> float:

@@ -126,6 +126,7 @@ class _Search:
 
     def _code_is_harmless(self, code: CodeType, scope: dict[str, Any], enclosing: set[str]) -> bool:
         before = None  # the value that the last instruction loaded, if that is known
+        calls_of_globals = _calls_beside_shortcuts(code)
         for instruction in dis.get_instructions(code):
             operation = instruction.opname
             name = instruction.argval
@@ -144,7 +145,7 @@ class _Search:
                     name, False
                 )
             elif operation == "PUSH_NULL":  # a call of some variable; 3.13 has it for a module's
-                is_harmless = before is not None
+                is_harmless = before is not None or instruction.offset in calls_of_globals
             elif operation.startswith(("STORE_", "DELETE_", "IMPORT_")):
                 is_own_cell = operation == "STORE_DEREF" and name in code.co_cellvars
                 is_harmless = is_own_cell or operation.startswith(_LOCAL_STORES)
@@ -196,6 +197,15 @@ class _Search:
             return False
         is_users_method = any(True for _ in _own_members(self._classes, name))
         return not is_call or is_users_method or name in _HARMLESS_METHODS
+
+
+def _calls_beside_shortcuts(code: CodeType) -> set[int]:
+    """Where a global `any` or `all` is called, if Python 3.14 finds that it is not the built-in."""
+    test = ["LOAD_GLOBAL", "COPY", "LOAD_COMMON_CONSTANT", "IS_OP", "POP_JUMP_IF_FALSE"]
+    instructions = list(dis.get_instructions(code))
+    names = [instruction.opname for instruction in instructions]
+    ends = range(len(test), len(names) + 1)
+    return {instructions[end - 1].argval for end in ends if names[end - len(test) : end] == test}
 
 
 def _is_call(instruction: dis.Instruction) -> bool:

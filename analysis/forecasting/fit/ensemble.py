@@ -36,6 +36,7 @@ if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
 
 # These are assumed. They were set with the back-tests of docs/validation.md in view.
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
+_TRIAL_EVENTS = 1000  # of the leading series, which then give its share to about 3%
 _MOST_TRIAL_MEMBERS = 32
 _HEAVY_SHARE = 0.02  # of a sample's agents: those infected in about three weeks
 _DESCRIBED_MEMBERS = 20  # enough for a rough interval on today's state
@@ -130,7 +131,10 @@ def fit_replay(replay: Replay) -> Ensemble:
     start = _first_start(replay, replay.members_recipe(guess).model(), guess)
     replay, by_age, age_warnings = fit_detection_by_age(replay, start)
     start = replace(start, also_fitted=by_age)
-    trial = _trial(replay.members_recipe(guess), start, 2)
+    wanted = _TRIAL_INFECTIONS
+    if not replay.forecasting:  # a forecast matches its members to the reports afterwards
+        wanted = max(wanted, round(_TRIAL_EVENTS / guess))
+    trial = _trial(replay.members_recipe(guess), start, 2, wanted_infections=wanted)
     start = _with_agents_figures(start, trial, scenario)
     detected = float(np.average(start.detected, weights=np.exp(start.history.log_cases)))
     replay.require_possible(detected)
@@ -249,7 +253,13 @@ def _with_coming_risk(start: Start, trial: Members) -> Paths | None:
     return replace(start.paths, risk_factors=1 + change * events / (events + _EVENTS_TO_FOLLOW))
 
 
-def _trial(recipe: Recipe, start: Start, least: int, days_ahead: int = 0) -> Members:
+def _trial(
+    recipe: Recipe,
+    start: Start,
+    least: int,
+    days_ahead: int = 0,
+    wanted_infections: int = _TRIAL_INFECTIONS,
+) -> Members:
     """Simulate at least so many members, up to `days_ahead` days after the start's date."""
     infections = (np.exp(start.history.log_cases) / start.detected)[-start.first_day :].sum()
     if recipe.agent_count < recipe.population_size:  # the heaviest infections decide every mean
@@ -257,7 +267,7 @@ def _trial(recipe: Recipe, start: Start, least: int, days_ahead: int = 0) -> Mem
         infections = min(infections, max(at_full_weight, _HEAVY_SHARE * recipe.agent_count))
     if days_ahead:  # assumed: a path has about as many infections again
         infections *= 2
-    count = 2 * round(np.clip(_TRIAL_INFECTIONS / infections, least, _MOST_TRIAL_MEMBERS) / 2)
+    count = 2 * round(np.clip(wanted_infections / infections, least, _MOST_TRIAL_MEMBERS) / 2)
     pairs = [(seed, antithetic) for seed in range(0, count, 2) for antithetic in (False, True)]
     return Members(start, [run_members(recipe, start, pairs, days_ahead)])
 

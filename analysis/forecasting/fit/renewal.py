@@ -284,7 +284,7 @@ class _Reports:
         lengths = np.diff(np.r_[starts, len(counts)])
         self._report_of = np.repeat(np.arange(len(starts)), lengths)
         self._unseen_days = unseen_days
-        weekdays = reporting.weekday_weights(counts, len(counts))
+        weekdays = reporting.past_weekday_weights(counts)
         covers = (self._report_of == np.arange(len(starts))[:, None]) * weekdays
         self._covers = np.pad(covers, ((0, 0), (unseen_days, 0))) @ _blur(
             unseen_days + len(counts), delay_sd_days

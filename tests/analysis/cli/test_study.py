@@ -128,7 +128,7 @@ def test_each_draw_runs_on_its_own_parameters_with_paired_seeds(study):
 def test_the_report_is_self_contained_and_answers_for_each_wtp(study):
     page = (study / "report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="(.{5})', page)
-    assert {link for link in links if link[0] != "#"} == {"data:", "brief"}
+    assert {link for link in links if link[0] != "#"} == {"data:", "brief", "resul"}  # the workbook
     for suffix in ("png", "svg"):
         assert len(list(study.glob(f"figures/*.{suffix}"))) == 15 > links.count("data:") > 9
     answers = re.findall(r"life is worth \$\^\$([\d,]+) (.*?) does best", text_of(study))

@@ -179,3 +179,11 @@ def test_a_declared_season_is_not_mistaken_for_a_change_in_contact(outbreak):
     days_before = np.array([0, 40, 80, 120])
     expected = 1 + 0.5 * np.cos(2 * np.pi * (216 - days_before - 100) / 365)
     assert (start.own_r / without.own_r)[-1 - days_before] == pytest.approx(expected, rel=0.1)
+
+
+def test_a_past_that_had_reports_at_weekends_is_fitted_once_they_have_stopped(fit_counts):
+    counts = np.random.default_rng(0).poisson(2000, (30, 7))
+    counts[20:, 2] += counts[20:, 0] + counts[20:, 1]
+    counts[20:, :2] = 0
+    fitted = np.exp(fit_counts(counts.ravel()).log_cases)
+    assert fitted == pytest.approx(np.full(210, 2000), rel=0.25)
