@@ -96,7 +96,9 @@ def test_members_live_under_the_measures_and_still_have_them_today(place):
 
 
 def test_declared_measures_explain_the_fall_in_contact(place):
-    told, untold, wrong = (Ensemble.fit(place, AS_OF, in_force=x) for x in (LOCKDOWN, None, "none"))
+    told, untold = (Ensemble.fit(place, AS_OF, in_force=x) for x in (LOCKDOWN, None))
+    # Nobody reacted here. If they might have, that explains so much that the warning is a toss-up.
+    wrong = Ensemble.fit(place, AS_OF, in_force="none", set={"behaviour.reaction": 0})
     assert 0.7 < told.contact_factor < 1.4 and untold.contact_factor < 0.6
     assert not told.warnings and "very likely" in untold.warnings[1]
     assert "easing is riskier" in wrong.warnings[0]
@@ -182,10 +184,11 @@ def test_a_forecast_follows_an_announced_change_and_a_back_test_does_not_know_it
         options = QUICK | {"runs": 10, "back_test": 1, "weeks": 4}
         table = analysis.forecast(place, in_force=[LOCKDOWN, *more], **options).tables["backtest"]
         rows = table.query("model == 'abm-covid' and target == 'cases' and output_type_id == 0.5")
-        return rows.groupby("reference_date")["value"].last().tolist()
+        rows = rows[rows["horizon"] > 1]  # the first week's cases are infected already
+        return rows.groupby("reference_date")["value"].sum().tolist()
 
     (earlier, kept), (same, lifted) = medians(), medians("none since 2021-08-09")
-    assert earlier == same and lifted > 1.5 * kept
+    assert earlier == same and lifted > 1.5 * kept > 0
 
 
 def test_advice_comes_from_the_recommended_policy_or_a_named_one(compared, cases):

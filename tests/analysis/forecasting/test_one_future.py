@@ -75,7 +75,8 @@ def test_a_recent_measure_and_an_announced_one_act_on_top_in_both(untold):
     in_force = ["none", "0.5 since 2026-01-11"]
     told = medians(forecast(120, in_force=in_force))
     assert told[-1] < 0.7 * medians(untold)[-1]
-    assert gap(carried_on(in_force), told) < 0.1
+    # Chance in the two medians makes 8% to 11% here. Without the measure, the gap is 40%.
+    assert gap(carried_on(in_force), told) < 0.15
 
 
 def test_what_a_users_class_will_do_is_not_cancelled_by_the_paths(untold):
