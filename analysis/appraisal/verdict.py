@@ -214,6 +214,8 @@ class Verdict:
         parts = own.set_index("pathogen")["highest_price"] * pd.Series(self._horizon.outbreaks)
         parts = parts.drop([name for name, x in self.unused if x == self.best["option"]])
         share = parts.max() / parts.clip(0).sum() if parts.max() > 0 else 0.0
+        if share == 1:
+            return f"All its worth rests on {parts.idxmax()}."
         return f"Of its worth, {words.percent(share)} rests on {parts.idxmax()}."
 
     @property

@@ -13,7 +13,9 @@ import xlsxwriter
 
 FILE_NAME = "results.xlsx"
 _WIDTHS = (11, 70)  # of a column, in characters
-_LONGEST_TEXT = 32_767  # these two are the format's limits
+_LINE_POINTS = 15  # the height of a line
+_LONGEST_TEXT = 32_767  # these three are the format's limits
+_MOST_POINTS = 409
 _MOST_ROWS = 1_048_575
 _CREATED = datetime(2000, 1, 1)  # any fixed day, so that the same results give the same bytes
 
@@ -73,4 +75,11 @@ def _write(sheet: Any, table: pd.DataFrame, formats: Mapping[str, Any]) -> None:
                 sheet.write_string(row, column, str(value)[:_LONGEST_TEXT], formats["text"])
                 width = max(width, len(str(value)))
         sheet.set_column(column, column, min(max(width, _WIDTHS[0]), _WIDTHS[1]) + 2)
+    # A reader that does not fit rows to wrapped text would print its lines over the next row.
+    for row, values in enumerate(table.select_dtypes(exclude="number").to_numpy(), start=1):
+        longest = max((len(x) for x in values if isinstance(x, str)), default=0)
+        if longest > _WIDTHS[1]:
+            sheet.set_row(
+                row, min(_LINE_POINTS * math.ceil(longest / _WIDTHS[1] + 0.3), _MOST_POINTS)
+            )
     sheet.freeze_panes(1, 0)
