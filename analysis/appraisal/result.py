@@ -89,7 +89,7 @@ class Appraisal(Result):
                 "ICER": row["icer"],
                 f"price ({currency})": row["price"],
                 f"worth up to ({currency})": row["highest_price"],
-                "measures": per_cent(row["measures_share"]),
+                "measures": per_cent(round(row["measures_share"], 2) + 0),
                 "best in": per_cent(row["probability_best"]),
             }
 

@@ -19,6 +19,7 @@ from rl.paired import Lead, lead
 
 _OTHER_WTPS = {"half as much": 0.5, "twice as much": 2.0}
 _MOST_NAMED = 3
+_NEGLIGIBLE_SHARE = 0.005  # of an option's worth: it would be printed as 0%
 
 
 class Verdict:
@@ -138,11 +139,13 @@ class Verdict:
             deaths = "about as many deaths"
         text = f"{'On average over those years, it' if self.years else 'It'} means {deaths}"
         saved = self.money(abs(row["measures_saved"]))
+        if abs(row["measures_saved"]) <= _NEGLIGIBLE_SHARE * abs(row["highest_price"]):
+            return f"{text}, with about the same measures."
         if row["measures_saved"] > 0:
             text += f", and avoids measures that would cost {saved}"
             if 0 < row["measures_share"] <= 1:
                 text += f", which is {words.percent(row['measures_share'])} of its worth"
-        elif row["measures_saved"] < 0:
+        else:
             text += f". With it, {saved} more is spent on measures, and that is allowed for"
         return f"{text}."
 
