@@ -170,15 +170,15 @@ def fitted(replay: Replay, start: Start, members: Members) -> list[str]:
 
 def _future(replay: Replay, start: Start) -> list[str]:
     if replay.outlook is None or start.paths is None:
-        return ["The future is the agents' own, as no trend has foreseen this outbreak as well."]
+        return ["The future is the agents' own, as no trend has earned trust in this outbreak."]
     sentence = (
         f"If nothing changes, the {replay.known.lead} follow a statistical forecast up to "
         f"{replay.week_ends[-1].date()}."
     )
     if start.paths.weight < 1:
         sentence += (
-            f" The agents' own future has {1 - start.paths.weight:.0%} of the weight, as they have "
-            "foreseen this outbreak well."
+            f" The agents' own future has {1 - start.paths.weight:.0%} of the weight, as the trend "
+            "has not foreseen this outbreak as well, or has few counts to go by."
         )
     if on_top := unforeseen(replay):
         sentence += f" The agents add the effect of {' and of '.join(on_top)}."

@@ -16,7 +16,7 @@ from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.start import Start
 from analysis.forecasting.statistical.growth import PERSISTENCE
 from analysis.forecasting.statistical.outlook import LEVELS
-from analysis.observed.in_force import timeline_of
+from analysis.observed.in_force import is_declared, timeline_of
 
 # These are assumed.
 _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
@@ -33,6 +33,9 @@ _LEAST_ERROR = 0.04  # in the logarithm of R: smaller errors show only the fit's
 # The agents' error over the trend's, from which the trend counts, and counts in full. Tuned: it was
 # 0.2 to 0.5 in simulated first waves, and 0.5 to 1.1 on 22 dates in seven real places.
 _ERROR_RATIOS = (0.5, 0.7)
+# A new outbreak's counts in all, from which they can tell against the agents, and tell in full.
+# Tuned: in simulated outbreaks with under 200, noise alone made the two errors alike.
+_YOUNG_COUNTS = (200, 400)
 
 
 def unforeseen(replay: Replay) -> list[str]:
@@ -62,8 +65,9 @@ def measures_so_far(replay: Replay) -> Timeline:
 def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     """The statistical forecast's weight in the future, from 0 to 1. The rest is the agents' own.
 
-    It is 1 unless the agents have foreseen this outbreak's R far better. They expect contact to
-    stay as it is, and the statistical model expects growth to fade. Both are told of measures.
+    The agents expect contact to stay as it is, and the statistical model expects growth to fade.
+    The weight is 1 unless the agents have foreseen this outbreak's R far better, or the outbreak
+    is too young to judge them by. Both sides are told of measures.
 
     Args:
         detected: The share of infections that become cases.
@@ -92,6 +96,9 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     agents_weight = np.interp(agents_error / trend_error, _ERROR_RATIOS, (1, 0))
     if replay.unseen_days:  # in an outbreak of long standing, a few steady weeks prove little
         agents_weight *= np.interp(len(now), _CONVINCING_DAYS, (0, 1))
+    elif is_declared(replay.recipe.scenario):  # else real measures may be about to end it
+        benefit_of_doubt = np.interp(np.nansum(replay.counts), _YOUNG_COUNTS, (1, 0))
+        agents_weight = max(agents_weight, benefit_of_doubt)
     return float(1 - agents_weight**2)  # in doubt, the side that back-tests favour
 
 

@@ -148,3 +148,15 @@ def test_a_first_jump_after_quiet_weeks_is_not_taken_for_an_outlier():
     cases = np.r_[np.zeros(18), 1, np.zeros(4), 1, 0, 1, 0, 1, 1, 2, 2, 3, 4, 5, 7]
     ensemble = Ensemble.fit(reporting(cases), AS_OF, in_force="none")
     assert ensemble.start.paths is None
+
+
+@pytest.mark.parametrize(
+    ("scale", "in_force", "follows_a_trend"),
+    [(1, "none", False), (1, None, True), (6, "none", True)],
+)
+def test_few_counts_cannot_tell_against_agents_who_know_the_measures(
+    scale, in_force, follows_a_trend
+):
+    uneven = np.r_[np.zeros(14), [0, 1, 0, 1, 2, 3, 5, 6, 4, 3, 1, 1, 0, 1] * 3]
+    ensemble = Ensemble.fit(reporting(scale * uneven), AS_OF, in_force=in_force)
+    assert (ensemble.start.paths is not None) == follows_a_trend
