@@ -1,7 +1,15 @@
 """Fitting an ensemble of models to the outbreak so far.
 
 Agents are too slow and too noisy to fit by trial and error. So a renewal equation is fitted to the
-counts, and the agents are then steered along its draws. `ensemble.fit_replay` takes these steps:
+counts, and the agents are then steered along its draws. Some terms:
+
+- A *member* is one simulation that has been brought to today along one posterior draw.
+- To *steer* one is to set how many are infected each day, while the agents decide who.
+- A *lever* is a measure with a level. Measures are *declared* if the user has given their history.
+- A *what-if* plays a plan, or a policy, on members of the user's own scenario. A *forecast* only
+  carries on, so it replays fewer days, may use a sample of the people, and has unlimited beds.
+
+`ensemble.fit_replay` takes these steps:
 
 1. `replay_scenario.py` picks the days to replay, the model's day 0, and who is immune by then. One
    series leads the fit: cases, or else admissions, or else deaths. `lead.py` says what share of

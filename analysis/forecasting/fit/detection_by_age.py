@@ -1,7 +1,8 @@
 """Fitting `detection.factor_by_age` to `observed.cases_by_age`.
 
 Members show who is infected, and the factors make their cases' ages the real ones. Ages reveal
-only how groups compare, so adults of 20 to 69 keep the scenario's detection.
+only how groups compare, so adults of 20 to 69 keep the scenario's detection. It falls, by half at
+most, if another group's would pass 100%.
 """
 
 from dataclasses import replace

@@ -34,7 +34,7 @@ from analysis.observed.series import BEDS, TARGETS
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
 
-# These are assumed. They were set with the back-tests of docs/validation.md in view.
+# These are assumed, and were tuned informally on the back-tests of docs/validation.md.
 _TRIAL_INFECTIONS = 30_000  # in all trial members together
 _TRIAL_EVENTS = 1000  # of the leading series, which then give its share to about 3%
 _MOST_TRIAL_MEMBERS = 32
@@ -138,9 +138,11 @@ def fit_replay(replay: Replay) -> Ensemble:
     start = _with_agents_figures(start, trial, scenario)
     detected = float(np.average(start.detected, weights=np.exp(start.history.log_cases)))
     replay.require_possible(detected)
-    own_r = start.own_r * _unexplained_trend(start, trial)
-    history = _posterior(replay, start.response, start.generation, own_r, detected)
-    start = replace(start, own_r=own_r, history=history)
+    # Its depletion of susceptibles keeps the guessed share. The contact factor absorbs any error,
+    # and each member is calibrated to its own last weeks.
+    base_transmission = start.base_transmission * _unexplained_trend(start, trial)
+    history = _posterior(replay, start.response, start.generation, base_transmission, detected)
+    start = replace(start, base_transmission=base_transmission, history=history)
     recipe = replay.members_recipe(detected)
     start = replace(start, paths=paths_of(replay, start, detected))
     # Risks interact, as the dead are among the admitted, so a second round corrects the first.
@@ -153,8 +155,8 @@ def fit_replay(replay: Replay) -> Ensemble:
             raise replay.too_many(detected)
         scales = _scales(trial, replay.known, recipe.scenario.care.enabled)
         for name, (before, usual) in start.scales.items():
-            scale, doubt = scales.get(name, (1.0, usual))
-            scales[name] = (before * scale, doubt)
+            scale, log_sd = scales.get(name, (1.0, usual))
+            scales[name] = (before * scale, log_sd)
         start = replace(start, scales=scales, paths=_with_coming_risk(start, trial))
     assumed = explanation.assumed(replay, recipe, start, detected)
     fitted = explanation.fitted(replay, start, trial)
@@ -183,16 +185,18 @@ def _first_start(replay: Replay, model: "EpidemicModel", detected: float) -> Sta
     people = replay.recipe.population_size
     response = Response.of(scenario, effects, levels, replay.recent_cases(), people)
     susceptible = (1 - replay.immune_shares(detected)) / (1 - replay.immune_share(detected))
-    own_r = effects.own_r * susceptible.to_numpy() ** _DEPLETION_EXPONENT
-    own_r *= season_of(scenario, replay.infection_dates[0].date(), len(own_r))
-    history = _posterior(replay, response, generation, own_r, detected)
+    base_transmission = effects.base_transmission * susceptible.to_numpy() ** _DEPLETION_EXPONENT
+    base_transmission *= season_of(
+        scenario, replay.infection_dates[0].date(), len(base_transmission)
+    )
+    history = _posterior(replay, response, generation, base_transmission, detected)
     return Start(
         start_date=replay.start_date,
         as_of=replay.known.as_of,
         history=history,
         response=response,
         first_day=replay.replay_days - len(history),
-        own_r=own_r,
+        base_transmission=base_transmission,
         detected=np.full(len(history), detected),
         symptomatic_share=TYPICAL_SYMPTOMATIC_SHARE,
         nominal_detection=visibility(scenario, replay.known.lead, TYPICAL_SYMPTOMATIC_SHARE),
@@ -204,18 +208,22 @@ def _first_start(replay: Replay, model: "EpidemicModel", detected: float) -> Sta
 
 
 def _posterior(
-    replay: Replay, response: Response, generation: np.ndarray, own_r: np.ndarray, detected: float
+    replay: Replay,
+    response: Response,
+    generation: np.ndarray,
+    base_transmission: np.ndarray,
+    detected: float,
 ) -> Posterior:
     elasticity = response.effects.elasticity(generation)
     reports = (replay.imported(detected), detected, replay.link.delay_sd_days)
-    given = Transmission(generation, own_r, response.multiplier, elasticity, *reports)
+    given = Transmission(generation, base_transmission, response.multiplier, elasticity, *reports)
     return Posterior.fit(
-        replay.counts, replay.unseen_days, given, response.waves, replay.alongside()
+        replay.counts, replay.burn_in_days, given, response.waves, replay.alongside()
     )
 
 
 def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
-    """A factor on `own_r` by day, for what else the trial shows, such as a vaccine's rollout.
+    """A daily factor on `base_transmission`, for what else the trial shows, such as a rollout.
 
     It is a straight line in logarithms through the last weeks, and level before them.
     """
@@ -223,7 +231,7 @@ def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
     weeks = min((days + start.first_day - _UNSETTLED_DAYS) // 7, _TREND_WEEKS)
     if weeks < 1:
         return np.ones(days)
-    offered, predicted, weights = (
+    potential, predicted, weights = (
         each[days - 7 * weeks : days].reshape(weeks, 7).sum(axis=1) + 1
         for each in (
             *(trial.each[x].sum(axis=0) for x in ("potential", "predicted")),
@@ -232,7 +240,7 @@ def _unexplained_trend(start: Start, trial: Members) -> np.ndarray:
     )
     design = np.c_[np.ones(weeks), np.arange(weeks)]
     precision = design.T @ (weights[:, None] * design) + np.diag(np.power(_TREND_PRIOR_SDS, -2))
-    level, slope = np.linalg.solve(precision, design.T @ (weights * np.log(offered / predicted)))
+    level, slope = np.linalg.solve(precision, design.T @ (weights * np.log(potential / predicted)))
     return np.exp(level + slope * np.maximum((np.arange(days) - days + 7 * weeks - 3) / 7, -0.5))
 
 
@@ -282,7 +290,7 @@ def _with_agents_figures(start: Start, trial: Members, scenario: Scenario) -> St
     generation = onward + _PRIOR_INFECTIONS * start.generation
     # Schools and workplaces shut at weekends. Steering against that would distort who is infected.
     potential = trial.each["potential"].sum(axis=0)[: len(start.history)]
-    offered, usual = (
+    by_weekday, usual = (
         np.bincount(np.arange(len(potential) - 3) % 7, each[:-3], 7) + _PRIOR_INFECTIONS
         for each in (potential, reporting.weekly_mean(potential))
     )
@@ -298,7 +306,7 @@ def _with_agents_figures(start: Start, trial: Members, scenario: Scenario) -> St
         symptomatic_share=symptomatic,
         nominal_detection=visibility(scenario, start.lead, symptomatic),
         generation=generation / generation.sum(),
-        weekdays=offered / usual / np.mean(offered / usual),
+        weekdays=by_weekday / usual / np.mean(by_weekday / usual),
     )
 
 
@@ -312,8 +320,9 @@ def _scales(trial: Members, known: Known, care: bool) -> dict[str, tuple[float, 
             trial.infections, trial.course(target), seen, target in BEDS, rng, [0]
         )
         if match.scale is not None and target != known.lead:
-            found[target] = (match.scale, match.doubt)
+            found[target] = (match.scale, match.log_sd)
     scales: dict[str, Any] = {"deaths": found.get("deaths")}
+    # Beds come first, as capacity and the rules go by them. ICU stands in if it is all there is.
     scales["admissions"] = found.get("hospital") or found.get("admissions") or found.get("icu")
     if known.lead == "admissions":  # their risk is what the infections were worked out from
         scales |= {"admissions": None, "icu": found.get("icu")}

@@ -19,7 +19,6 @@ from analysis.observed import in_force, reporting
 from analysis.observed.series import BEDS, LEADS
 
 _ALL = 0.99  # a detected share above this is taken to be all
-_CARE = ("admissions", *BEDS)
 _NAMES = {"hospital": "hospital beds in use", "icu": "intensive care beds in use"}
 _RISKS = {
     "deaths": "The risk of death",
@@ -169,7 +168,9 @@ def fitted(replay: Replay, start: Start, members: Members) -> list[str]:
 
 
 def _future(replay: Replay, start: Start) -> list[str]:
-    if replay.outlook is None or start.paths is None:
+    if replay.outlook is None:
+        return ["The future is the agents' own, as too few recent days are known for a trend."]
+    if start.paths is None:
         return ["The future is the agents' own, as no trend has earned trust in this outbreak."]
     sentence = (
         f"If nothing changes, the {replay.known.lead} follow a statistical forecast up to "
@@ -213,7 +214,7 @@ def timing(target: str, matched: Matched) -> list[str]:
     """How a target's reports moved it, if it has any."""
     if matched.scale is None:
         return []
-    days = round(matched.lead_days)
+    days = round(matched.advance_days)
     moved = f", {abs(days)} day{'s' * (abs(days) > 1)} {'sooner' if days > 0 else 'later'}"
     moved = f"{moved} than in the agents" if days else ""
     return [f"The {_NAMES.get(target, target)} run on from their latest reports{moved}."]
@@ -239,7 +240,9 @@ def warnings(replay: Replay, detected: float) -> list[str]:
             "The scenario detects every infection. In a real outbreak many are missed, and more "
             "people are infected and immune than shown. Set detection.* to allow for that."
         )
-    unused = [f"observed.{name}" for name in _CARE if name in known.series]
-    if unused and not (replay.forecasting or replay.recipe.scenario.care.enabled):
-        sentences.append(f"{', '.join(unused)}: not used, as care.enabled is false.")
+    if not (replay.forecasting or replay.recipe.scenario.care.enabled):
+        if unused := [f"observed.{name}" for name in BEDS if name in known.series]:
+            sentences.append(f"{', '.join(unused)}: not used, as care.enabled is false.")
+        if "admissions" in known.series:
+            sentences.append("observed.admissions: used only for growth, as care.enabled is false.")
     return sentences

@@ -7,7 +7,7 @@ quick ups and downs. The same process is the prior of the past and the source of
 import numpy as np
 from scipy import signal
 
-# These are assumed. They were set with the back-tests of docs/validation.md in view.
+# These are assumed, and were tuned informally on the back-tests of docs/validation.md.
 # The standard deviation and the half-life in days of each part. The constant's is the prior's own.
 PARTS = ((0.0, np.inf), (0.2, 60.0), (0.15, 5.0))
 _VOLATILITY_SPREAD = 0.25  # some futures are calmer than others, which gives heavy tails

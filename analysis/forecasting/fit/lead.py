@@ -13,6 +13,8 @@ DETECTION = ("detection.symptomatic_probability", "detection.asymptomatic_probab
 # These are assumed.
 TYPICAL_SYMPTOMATIC_SHARE = 0.5  # until the agents have shown theirs
 _LEFT_BY_VACCINES = 0.2  # of the risk of admission or death, until the agents have shown that too
+_VACCINATED_IN_A_ROLLOUT = 0.5
+_DELAY_SD_DAYS = {"cases": 2.0, "admissions": 2.5, "deaths": 5.0}
 _SAMPLE_PEOPLE = 10_000  # enough to have the place's ages
 
 
@@ -39,7 +41,8 @@ class Link(NamedTuple):
             delays = (detection.symptomatic_delay_days, detection.asymptomatic_delay_days)
             onset = disease.incubation_days if detection.delay_from == "onset" else 0
             days = onset + float(np.average(delays, weights=weights))
-            return cls(detected_share(scenario, TYPICAL_SYMPTOMATIC_SHARE), round(days), 2.0)
+            share = detected_share(scenario, TYPICAL_SYMPTOMATIC_SHARE)
+            return cls(share, round(days), _DELAY_SD_DAYS[target])
         people = scenario.population
         if not (people.file or people.people or people.areas):  # the ages are all that is needed
             people = people.model_copy(
@@ -47,13 +50,14 @@ class Link(NamedTuple):
             )
         risks = risks_by_age(disease, care, Variant(disease.name))[get_population(people).age]
         vaccination = scenario.vaccination
-        vaccinated = 0.5 if vaccination.is_rolled_out else vaccination.coverage
+        vaccinated = _VACCINATED_IN_A_ROLLOUT if vaccination.is_rolled_out else vaccination.coverage
         _, death, admission, _ = risks.mean(axis=0) * (1 - vaccinated * (1 - _LEFT_BY_VACCINES))
         admitted_days = disease.incubation_days + care.onset_to_admission_days
         if target == "admissions":
-            return cls(float(admission), round(admitted_days), 2.5)
+            return cls(float(admission), round(admitted_days), _DELAY_SD_DAYS[target])
+        # Without hospitals, agents die as their infection ends.
         days = admitted_days + care.ward_days[-1] if care.enabled else disease.infectious_days
-        return cls(float(death), round(days), 5.0)
+        return cls(float(death), round(days), _DELAY_SD_DAYS[target])
 
 
 def detected_share(scenario: Scenario, symptomatic_share: float) -> float:

@@ -27,7 +27,8 @@ _MOST_DAILY_SHARE = 1 / 300  # of the agents, so that few become immune
 _INFECTIONS_WANTED = 400  # a day, over all of an experiment's runs: an error of about 1.5%
 _MOST_RUNS = 20
 _GROWTH_PER_DAY = 0.12  # of the experiment that measures the elasticity: doubling in six days
-_AT_HOME = 0.85  # of what is left under full distancing; no lever reaches it
+_AT_HOME = 0.85  # of what the strongest lever leaves, mostly full distancing; no lever reaches it
+_ELASTICITIES = (0.5, 1)  # the least and the most
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,30 +36,30 @@ class LeverEffects:
     """Transmission under any levels, as a share of that with none.
 
     Attributes:
-        own_r: With no measures and no season, a contact factor of one over this keeps infections
-            steady.
+        base_transmission: With no measures and no season, a contact factor of one over this keeps
+            infections steady.
         growth_factor: The contact that makes them grow at `_GROWTH_PER_DAY`, over that one.
         curves: For each lever, the levels that were tried and the share that each left.
     """
 
-    own_r: float
+    base_transmission: float
     growth_factor: float
     curves: dict[str, tuple[np.ndarray, np.ndarray]]
 
     @classmethod
     def measure(cls, model: "EpidemicModel", levers: Iterable[str]) -> Self:
         """Run the experiments for these levers, and for distancing, which people do unasked."""
-        own_r = _r_under(model, "distancing", 0.0)
+        base_transmission = _transmission_under(model, "distancing", 0.0)
         curves = {}
         for name in dict.fromkeys(["distancing", *levers]):
             most = model.levers[name].maximum
             tried = _TRIED.get(name, (most / 2, most))
             if name == "tracing" and buys_isolation(model.config):
                 tried = (0.5, 1.0, *tried)  # isolation does most of it, and is complete at 1
-            left = [_r_under(model, name, level) / own_r for level in tried]
+            left = [_transmission_under(model, name, level) / base_transmission for level in tried]
             curves[name] = np.r_[0, tried], np.r_[1, left]
-        growing = _r_under(model, "distancing", 0.0, _GROWTH_PER_DAY)
-        return cls(own_r, own_r / growing, curves)
+        growing = _transmission_under(model, "distancing", 0.0, _GROWTH_PER_DAY)
+        return cls(base_transmission, base_transmission / growing, curves)
 
     def elasticity(self, generation: np.ndarray) -> float:
         """The power of transmission with which R grows. It is under 1, as homes and classes fill.
@@ -67,7 +68,7 @@ class LeverEffects:
             generation: The share of onward infections by day, which turns growth into R.
         """
         r = 1 / (generation @ np.exp(-_GROWTH_PER_DAY * np.arange(len(generation))))
-        return float(np.clip(np.log(r) / np.log(max(self.growth_factor, 1.01)), 0.5, 1))
+        return float(np.clip(np.log(r) / np.log(max(self.growth_factor, 1.01)), *_ELASTICITIES))
 
     def share_left(self, levels: Mapping[str, Any]) -> Any:
         """The share of transmission left by levels times strengths, which may be arrays.
@@ -88,7 +89,9 @@ def season_of(scenario: Scenario, first_day: date, days: int) -> np.ndarray:
     return np.maximum(seasonal_factors(scenario, first_day, days), 1e-3)
 
 
-def _r_under(model: "EpidemicModel", lever: str, effect: float, growth: float = 0) -> float:
+def _transmission_under(
+    model: "EpidemicModel", lever: str, effect: float, growth: float = 0
+) -> float:
     """The infections that a contact factor of 1 would give, for each that was steered to."""
     daily = min(_MOST_DAILY_INFECTIONS, _MOST_DAILY_SHARE * model.population.size)
     level = effect
@@ -96,7 +99,7 @@ def _r_under(model: "EpidemicModel", lever: str, effect: float, growth: float = 
     if lever in BUILT_IN_LEVERS and effect:  # a strength can go where a level cannot
         level = model.levers[lever].maximum
         strength = min(effect / max(level, 1e-9), 100)
-    offered = infected = 1.0
+    potential = infected = 1.0
     curve = np.exp(growth * np.arange(_DAYS))
     season = season_of(model.config, model.config.start_date, _DAYS)
     for seed in range(min(round(_INFECTIONS_WANTED / daily), _MOST_RUNS)):
@@ -105,6 +108,6 @@ def _r_under(model: "EpidemicModel", lever: str, effect: float, growth: float = 
         for name, each in model.levers.items():
             each._set_everywhere({0: level if name == lever else 0.0})
         model.steering.follow(curve / curve.mean() * daily)
-        offered += (model.steering.potential() / season)[_SETTLING_DAYS:].sum()
+        potential += (model.steering.potential() / season)[_SETTLING_DAYS:].sum()
         infected += model.steering.incidence()[_SETTLING_DAYS:].sum()
-    return offered / infected
+    return potential / infected

@@ -14,17 +14,17 @@ from scipy import ndimage, signal, stats
 
 from analysis.observed import reporting
 
-# These are assumed. They were set with the back-tests of docs/validation.md in view.
+# These are assumed, and were tuned informally on the back-tests of docs/validation.md.
 _RISK_SMOOTHING_DAYS = 10  # the standard deviation of the window over days of infection
 _RISK_PRIOR_EVENTS = 3  # a day's risk leans on the overall one, with the weight of so many events
-_LEADS_DAYS = (-4, 0, 4, 8, 12)  # how much sooner than in the agents an outcome may come
-_LEAD_WEEKS = 8  # of reports, which choose among those
-_LEAD_NOISE = 0.2  # of a week's report about its expectation, as a share
+_ADVANCES_DAYS = (-4, 0, 4, 8, 12)  # how much sooner than in the agents an outcome may come
+_TIMING_WEEKS = 8  # of reports, which choose among those
+_TIMING_NOISE = 0.2  # of a week's report about its expectation, as a share
 _SCALE_HALF_LIFE_DAYS = {False: 10, True: 2}  # of counts, and of beds: the last figure says most
 _SCALE_DRIFT_PER_WEEK = 0.15  # this and the next two are standard deviations of a logarithm
 _WEEKLY_NOISE = 0.12  # of reported admissions and deaths
 _CASE_NOISE = 0.05  # of reported cases and beds
-UNFITTED_DOUBT = 0.5  # standard deviation of the logarithm of a scale that no count informs
+UNFITTED_LOG_SD = 0.5  # standard deviation of the logarithm of a scale that no count informs
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Course:
         prior = _RISK_PRIOR_EVENTS / _RISK_SMOOTHING_DAYS
         return cls((seen + prior) / (exposed + prior / overall), events.sum(axis=0) / events.sum())
 
-    def expected(self, infections: np.ndarray, lead_days: int = 0) -> np.ndarray:
+    def expected(self, infections: np.ndarray, advance_days: int = 0) -> np.ndarray:
         """The outcome by [member, day], from infections by [member, day]."""
-        lags = np.bincount((np.arange(len(self.lags)) - lead_days).clip(0), self.lags)
+        lags = np.bincount((np.arange(len(self.lags)) - advance_days).clip(0), self.lags)
         # Infections are taken as steady before the first day, which a file may begin well after.
         earlier = np.pad(infections * self.risk, ((0, 0), (len(lags), 0)), "edge")
         return signal.lfilter(lags, 1, earlier, axis=1)[:, len(lags) :]
@@ -60,8 +60,8 @@ class Matched(NamedTuple):
 
     daily: np.ndarray  # [member, day]
     scale: float | None = None
-    lead_days: float = 0.0
-    doubt: float = 0.0  # standard deviations of the logarithm: lasting,
+    advance_days: float = 0.0
+    log_sd: float = 0.0  # standard deviations of the logarithm: lasting,
     drift: float = 0.0  # added each week,
     noise: float = 0.0  # and of each week alone
 
@@ -78,18 +78,18 @@ def match(
     seen: np.ndarray,
     beds: bool,
     rng: np.random.Generator,
-    leads_days: Sequence[int] = _LEADS_DAYS,
+    advances_days: Sequence[int] = _ADVANCES_DAYS,
 ) -> Matched:
     """Fit an outcome's scale and timing to its latest reports, if it has any."""
-    days = np.flatnonzero(~np.isnan(seen))[-7 * _LEAD_WEEKS :]
+    days = np.flatnonzero(~np.isnan(seen))[-7 * _TIMING_WEEKS :]
     noise = _CASE_NOISE if beds else _WEEKLY_NOISE
-    options = np.array([course.expected(infections, lead) for lead in leads_days])
+    options = np.array([course.expected(infections, each) for each in advances_days])
     if not len(days) or not (options[:, :, days].mean(axis=(1, 2)) > 0).all():
         unfitted = course.expected(infections)
-        return Matched(unfitted, None, 0.0, UNFITTED_DOUBT, _SCALE_DRIFT_PER_WEEK, noise)
+        return Matched(unfitted, None, 0.0, UNFITTED_LOG_SD, _SCALE_DRIFT_PER_WEEK, noise)
     if not beds:
         options *= _weekdays(seen)
-    chances = _lead_chances(options.mean(axis=1)[:, days], seen[days], beds)
+    chances = _timing_chances(options.mean(axis=1)[:, days], seen[days], beds)
     daily = options[rng.choice(len(options), len(infections), p=chances), range(len(infections))]
     weights = 0.5 ** ((days[-1] - days) / _SCALE_HALF_LIFE_DAYS[beds])
     if beds:  # the same patients are counted day after day
@@ -97,12 +97,12 @@ def match(
     # One event is added on both sides: few reports then leave the scale near the scenario's.
     events = weights @ seen[days] + 1
     scales = events / (daily[:, days] @ weights + 1)
-    doubt = min(np.sqrt(weights**2 @ seen[days] + 1) / events, UNFITTED_DOUBT)
+    log_sd = min(np.sqrt(weights**2 @ seen[days] + 1) / events, UNFITTED_LOG_SD)
     return Matched(
         daily * scales[:, None],
         float(np.median(scales)),
-        float(np.dot(chances, leads_days)),
-        doubt,
+        float(np.dot(chances, advances_days)),
+        log_sd,
         _SCALE_DRIFT_PER_WEEK,
         noise,
     )
@@ -120,14 +120,14 @@ def _weekdays(seen: np.ndarray) -> np.ndarray:
     return np.pad(weights, (days.start, 0), constant_values=1)
 
 
-def _lead_chances(options: np.ndarray, seen: np.ndarray, beds: bool) -> np.ndarray:
+def _timing_chances(options: np.ndarray, seen: np.ndarray, beds: bool) -> np.ndarray:
     """How well each timing explains the shape of the weekly reports."""
     week = np.arange(len(seen))[::-1] // 7
     per_week = (week == np.unique(week)[:, None]) / (7 if beds else 1)
     observed = per_week @ seen
     expected = options @ per_week.T + 1e-9
     expected *= (observed.sum() + 1) / expected.sum(axis=1, keepdims=True)
-    size = _LEAD_NOISE**-2
+    size = _TIMING_NOISE**-2
     fits = stats.nbinom.logpmf(observed.round(), size, size / (size + expected)).sum(axis=1)
     chances = np.exp(fits - fits.max())
     return chances / chances.sum()
@@ -148,7 +148,7 @@ def weekly_draws(
     means = np.tile(means, (-(-draws // len(means)), 1))
     last_known = np.flatnonzero(known)[-1] if known.any() else last_days[0] - 7
     weeks_on = np.diff(np.r_[last_known, last_days]) / 7
-    error = matched.doubt * rng.standard_normal((len(means), 1))
+    error = matched.log_sd * rng.standard_normal((len(means), 1))
     error = error + matched.drift * (np.sqrt(weeks_on) * rng.standard_normal(means.shape)).cumsum(1)
     error += matched.noise * rng.standard_normal(means.shape)
     return rng.poisson(means.clip(0) * np.exp(error)) + np.nansum(seen[days], axis=1).round()

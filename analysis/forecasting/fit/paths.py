@@ -2,8 +2,8 @@
 
 The statistical forecast is of what comes if nothing changes. Each member draws a path from it. A
 twin of the member is steered along that path, which shows the contact that the path takes. That
-contact is then the same under every plan, so plans differ only by what the agents say. After the
-last week it fades.
+contact is then the same under every plan, so plans differ only by their levers' simulated effects.
+After the last week it fades.
 """
 
 from dataclasses import dataclass

@@ -1,13 +1,14 @@
 """The posterior of the outbreak so far, from a renewal equation (Fraser 2007; Cori et al. 2013).
 
     infections[t] = R[t] * sum(generation[s] * infections[t - s]) + imports, give or take chance
-    R[t] = (the agents' own R[t] * the response's multiplier[t] * the contact factor[t]) ** a
+    R[t] = (base transmission[t] * the response's multiplier[t] * the contact factor[t]) ** a
 
 The unknowns are the daily infections, the contact factor, and the parameters of the response: the
-levers' strengths and people's reaction. Reports scatter about the infections with heavy tails.
-The mode is found by Gauss-Newton steps, and the posterior is taken as normal about it (Laplace's
-approximation), once under each of several priors. Infections are counted here as the cases that
-they become, on the day of those, and the contact factor as its effect on log R.
+levers' strengths and people's reaction. Reports have a quasi-likelihood with the negative
+binomial's variance, and Student's t weights for outliers. The mode is found by Gauss-Newton steps,
+and the posterior is taken as normal about it (Laplace's approximation), once under each of several
+priors. Infections are counted here as the cases that they become, on the day of those, and the
+contact factor as its effect on log R.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ from scipy import linalg, special
 from analysis.forecasting.fit import future_contact
 from analysis.observed import reporting
 
-# These are assumed. They were set with the back-tests of docs/validation.md in view.
+# These are assumed, and were tuned informally on the back-tests of docs/validation.md.
 # Each noise is the standard deviation of a logarithm.
 _LEAST_NOISE = 0.05  # of any report, however regular the series looks
 _TAIL_DEGREES = 4  # of Student's t: an outlier loses its weight
@@ -43,7 +44,8 @@ class Transmission(NamedTuple):
 
     Attributes:
         generation: The share of onward infections, by days since the infector's own.
-        own_r: The agents' R on each day, with no measures, no reaction and a contact factor of 1.
+        base_transmission: By day, one over the contact factor that would hold infections steady,
+            with no measures and no reaction.
         multiplier: Gives each day's factor on R, from the parameters as normal scores.
         elasticity: The power `a`.
         imports: In cases, on each day.
@@ -52,7 +54,7 @@ class Transmission(NamedTuple):
     """
 
     generation: np.ndarray
-    own_r: np.ndarray
+    base_transmission: np.ndarray
     multiplier: Callable[[np.ndarray], np.ndarray]
     elasticity: float
     imports: Any
@@ -100,7 +102,7 @@ class Normal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What the counts tell, from `unseen_days` before the first of them to the last.
+    """What the counts tell, from `burn_in_days` before the first of them to the last.
 
     Attributes:
         priors: Rival priors of the response's parameters and then the contact factor's constant.
@@ -120,17 +122,17 @@ class Posterior:
     def fit(
         cls,
         counts: np.ndarray,
-        unseen_days: int,
+        burn_in_days: int,
         given: Transmission,
         priors: Sequence[Normal],
         alongside: Sequence[Alongside] = (),
     ) -> Self:
-        """Fit daily counts, NaN where unknown, and carry the curve back over `unseen_days`.
+        """Fit daily counts, NaN where unknown, and carry the curve back over `burn_in_days`.
 
         The priors are equally likely beforehand, and each has independent parts.
         """
-        reports = _Reports(counts, unseen_days, given.delay_sd_days, alongside)
-        curve = np.pad(np.log(reporting.weekly_mean(counts) + 0.3), (unseen_days, 0), "edge")
+        reports = _Reports(counts, burn_in_days, given.delay_sd_days, alongside)
+        curve = np.pad(np.log(reporting.weekly_mean(counts) + 0.3), (burn_in_days, 0), "edge")
         fits = []
         for prior in priors:
             fits.append(_laplace(reports, given, prior, curve))
@@ -202,22 +204,24 @@ def _laplace(reports: "_Reports", given: Transmission, prior: Normal, curve: np.
     unknowns = np.r_[prior.mean[:-1], curve]
     contact = np.zeros(len(curve))
     centre = unknowns
-    firmness = np.r_[sds[:-1] ** -2.0, np.full(len(curve), 1e-6)]
+    prior_precision = np.r_[sds[:-1] ** -2.0, np.full(len(curve), 1e-6)]
     for attempt in range(_ROUNDS):
-        residual, slopes, local, chance = _renewal(unknowns, contact, given)
+        residual, jacobian, local, process_variance = _renewal(unknowns, contact, given)
         # The contact factor is integrated out: it adds its covariance to that of chance.
-        joint = linalg.cho_factor(np.outer(local, local) * parts.sum(axis=0) + np.diag(chance))
-        weighted = linalg.cho_solve(joint, slopes)
-        precision = slopes.T @ weighted + np.diag(firmness)
-        pull = -weighted.T @ residual - firmness * (unknowns - centre)
+        joint = linalg.cho_factor(
+            np.outer(local, local) * parts.sum(axis=0) + np.diag(process_variance)
+        )
+        weighted = linalg.cho_solve(joint, jacobian)
+        precision = jacobian.T @ weighted + np.diag(prior_precision)
+        gradient = -weighted.T @ residual - prior_precision * (unknowns - centre)
         information, score = reports.linearised(unknowns[count:], attempt >= _PLAIN_ROUNDS)
         precision[count:, count:] += information
-        pull[count:] += score
+        gradient[count:] += score
         factored = linalg.cho_factor(precision)
-        step = linalg.cho_solve(factored, pull)
+        step = linalg.cho_solve(factored, gradient)
         step /= max(np.abs(step).max(), 1)
         unknowns = unknowns + step
-        explained = local * linalg.cho_solve(joint, residual + slopes @ step)
+        explained = local * linalg.cho_solve(joint, residual + jacobian @ step)
         contact = parts.sum(axis=0) @ explained
         if attempt >= _PLAIN_ROUNDS and np.abs(step).max() < 5e-3:
             break
@@ -243,8 +247,8 @@ def _renewal(
     """The renewal equation in logarithms, linearised about the unknowns and the contact factor.
 
     Returns:
-        What chance and the contact factor must explain each day; its slopes in the unknowns; the
-        share of that day's infections that are local; and the variance of chance.
+        What chance and the contact factor must explain each day; its Jacobian in the unknowns; the
+        share of that day's infections that are local; and the process variance, that of chance.
     """
     parameters, curve = np.split(unknowns, [-len(contact)])
     days = len(curve)
@@ -254,19 +258,21 @@ def _renewal(
     infectors[:, 0] = 1 - infectors[:, 1:].sum(axis=1)  # earlier days are taken to be as the first
     pressure = infectors @ cases
     multiplier = given.multiplier(parameters)
-    from_here = pressure * (given.own_r * multiplier) ** given.elasticity * np.exp(contact)
+    from_here = (
+        pressure * (given.base_transmission * multiplier) ** given.elasticity * np.exp(contact)
+    )
     expected = from_here + np.maximum(given.imports, _LEAST_IMPORTS)
     local = from_here / expected
-    slopes = np.zeros((days, len(unknowns)))
+    jacobian = np.zeros((days, len(unknowns)))
     for index, nudge in enumerate(0.1 * np.eye(len(parameters))):
         above = given.multiplier(parameters + nudge)
         below = given.multiplier(parameters - nudge)
-        slopes[:, index] = -local * given.elasticity * np.log(above / below) / 0.2
-    slopes[:, len(parameters) :] = np.eye(days) - (local / pressure)[:, None] * infectors * cases
-    chance = given.detected * (1 / cases + local**2 * _INFECTOR_VARIANCE / pressure)
-    chance = np.minimum(chance, _MOST_CHANCE_VARIANCE)
-    chance[:_STARTING_DAYS] += _STARTING_NOISE**2
-    return curve - np.log(expected) + local * contact, slopes, local, chance + _DAILY_NOISE**2
+        jacobian[:, index] = -local * given.elasticity * np.log(above / below) / 0.2
+    jacobian[:, len(parameters) :] = np.eye(days) - (local / pressure)[:, None] * infectors * cases
+    variance = given.detected * (1 / cases + local**2 * _INFECTOR_VARIANCE / pressure)
+    variance = np.minimum(variance, _MOST_CHANCE_VARIANCE)
+    variance[:_STARTING_DAYS] += _STARTING_NOISE**2
+    return curve - np.log(expected) + local * contact, jacobian, local, variance + _DAILY_NOISE**2
 
 
 class _Reports:
@@ -275,7 +281,7 @@ class _Reports:
     def __init__(
         self,
         counts: np.ndarray,
-        unseen_days: int,
+        burn_in_days: int,
         delay_sd_days: float,
         alongside: Sequence[Alongside],
     ) -> None:
@@ -283,11 +289,11 @@ class _Reports:
         seen = np.add.reduceat(counts, starts)
         lengths = np.diff(np.r_[starts, len(counts)])
         self._report_of = np.repeat(np.arange(len(starts)), lengths)
-        self._unseen_days = unseen_days
+        self._burn_in_days = burn_in_days
         weekdays = reporting.past_weekday_weights(counts)
         covers = (self._report_of == np.arange(len(starts))[:, None]) * weekdays
-        self._covers = np.pad(covers, ((0, 0), (unseen_days, 0))) @ _blur(
-            unseen_days + len(counts), delay_sd_days
+        self._covers = np.pad(covers, ((0, 0), (burn_in_days, 0))) @ _blur(
+            burn_in_days + len(counts), delay_sd_days
         )
         self._known = ~np.isnan(seen)
         self._seen = np.nan_to_num(seen)
@@ -300,27 +306,27 @@ class _Reports:
         """The Fisher information and the score of the log cases. `robust` discounts outliers."""
         parts = self._covers * np.exp(curve)
         mean = parts.sum(axis=1)
-        slopes = parts / mean[:, None]
+        jacobian = parts / mean[:, None]
         weight = self._known / (1 / mean + self._dispersion)
-        if robust:
+        if robust:  # mild for high outliers, the worst of which were left out as backlogs
             distance = weight * np.log((self._seen + 1) / (mean + 1)) ** 2
             weight = weight * (_TAIL_DEGREES + 1) / (_TAIL_DEGREES + distance)
-        rows = [(slopes, weight, self._seen / mean - 1)]
+        rows = [(jacobian, weight, self._seen / mean - 1)]
         for covers, seen in self._alongside:
             parts = covers * np.exp(curve)
             mean = parts.sum(axis=1)
-            slopes = parts / mean[:, None]
+            jacobian = parts / mean[:, None]
             mean = mean * seen.sum() / mean.sum()
             weight = 1 / (1 / mean + _ALONGSIDE_NOISE**2)
             # Its scale is unknown, so only the differences between its weeks count.
-            rows.append((slopes - weight @ slopes / weight.sum(), weight, seen / mean - 1))
-        slopes, weight, surplus = map(np.concatenate, zip(*rows, strict=True))
-        return slopes.T @ (weight[:, None] * slopes), slopes.T @ (weight * surplus)
+            rows.append((jacobian - weight @ jacobian / weight.sum(), weight, seen / mean - 1))
+        jacobian, weight, surplus = map(np.concatenate, zip(*rows, strict=True))
+        return jacobian.T @ (weight[:, None] * jacobian), jacobian.T @ (weight * surplus)
 
     def scatter(self, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`Posterior.reported` and `Posterior.noise`."""
         mean = self._covers @ np.exp(curve)
-        before = (self._unseen_days, 0)
+        before = (self._burn_in_days, 0)
         surplus = (self._known * (self._seen / mean - 1))[self._report_of]
         noise = np.where(self._known, self._scatter * mean, np.inf)[self._report_of]
         reported = np.exp(curve) * (1 + np.pad(surplus, before))

@@ -32,15 +32,18 @@ _LONGEST_REPLAY_DAYS = 364
 _FORECAST_REPLAY_DAYS = 35  # five generations: enough for infection to gather in homes and schools
 _LEAST_HISTORY_DAYS = 112  # that the renewal equation is fitted to, if there are so many
 _PATH_WEEKS = 5  # the one that holds the date, and the four that hubs ask for
-_UNSEEN_DAYS = 14  # added before counts that begin in mid-outbreak
+_BURN_IN_DAYS = 14  # of infections, fitted before counts that begin in mid-outbreak
+_QUIET_DAYS = 14  # kept before the first count; `Known` has at least so many days
 _UNDER_WAY_CASES = 20  # a first week with more cases is not the outbreak's first
 _AGENTS_INFECTED_DAILY = 80  # chance then adds about 9% to a week's count
 _FORECAST_AGENTS = (20_000, 120_000)  # a sample of the most infects that many a day
 _MOST_INFECTED = 0.9  # of the people; counts that need more are refused
 _MOST_IMPLIED = 0.4  # of people, whom admissions or deaths alone may imply to be immune
 # A trend's errors include those from changes of measures, which are known once they are declared.
-# Tuned on Europe's second wave, where any three countries choose 0.6. A little more is for safety.
+# Tuned on four countries' second wave: any three have their best WIS at 0.6. More is for safety.
 _WIDTH_GIVEN_MEASURES = 0.7
+_LEAK_SHARE = 1 / 20  # of recent infections, that a forecast imports through shut borders
+_LEAST_DAILY_LEAK = 0.1
 _NEVER = 10**15  # as a threshold of cases
 _NEW_VARIANT = "new_variant.wait_days"
 
@@ -53,13 +56,13 @@ class Replay:
     known: Known
     forecasting: bool
     counts: np.ndarray  # the cases that the history is fitted to, NaN where unknown
-    unseen_days: int
+    burn_in_days: int  # 0 if the counts show the outbreak from its start
     link: Link
     replay_days: int
     agents: int
     week_ends: pd.DatetimeIndex  # of the weeks that the statistical model forecasts
     outlook: Outlook | None  # its forecast of the lead series, unless too few days are known
-    severity_factor: float = 1.0  # on the user's, if the counts needed more infections than people
+    severity_factor: float = 1.0  # on the user's, to hold the immune share to `_MOST_IMPLIED`
 
     @classmethod
     def of(
@@ -97,21 +100,36 @@ class Replay:
                 scenario = recipe.scenario
                 link = Link.of(recipe.scenario, lead)
         share = link.share
-        # Users' classes may count days from the start, so they live through all of it.
+        # Users' classes may count days from the start, so they get a what-if's long replay.
         brief = forecasting and not (recipe.person_class or recipe.plugins)
         replay = _FORECAST_REPLAY_DAYS if brief else _LONGEST_REPLAY_DAYS
-        first = min(max(np.argmax(cases > 0) - _UNSEEN_DAYS, 0), len(cases) - _UNSEEN_DAYS)
+        first = min(max(np.argmax(cases > 0) - _QUIET_DAYS, 0), len(cases) - _QUIET_DAYS)
         counts = known.series[lead].to_numpy()[first:][-max(replay, _LEAST_HISTORY_DAYS) :]
         under_way = _UNDER_WAY_CASES if lead == "cases" else 0
-        unseen = _UNSEEN_DAYS if cases[-len(counts) :][:7].sum() > under_way else 0
+        burn_in = _BURN_IN_DAYS if cases[-len(counts) :][:7].sum() > under_way else 0
         agents = recipe.agent_count
         if forecasting:
             daily = max(cases[-7:].mean(), coming.mean() if len(coming) else 0)
             agents = _forecast_agents(recipe, daily_infections=daily / share)
-        replay = min(replay, unseen + len(counts))
+        replay = min(replay, burn_in + len(counts))
         return cls(
-            recipe, known, forecasting, counts, unseen, link, replay, agents, ends, forecast, raised
+            recipe,
+            known,
+            forecasting,
+            counts,
+            burn_in,
+            link,
+            replay,
+            agents,
+            ends,
+            forecast,
+            raised,
         )
+
+    @property
+    def is_established(self) -> bool:
+        """Whether the outbreak was under way before the first fitted count."""
+        return self.burn_in_days > 0
 
     @property
     def delay_days(self) -> int:
@@ -128,7 +146,7 @@ class Replay:
     def infection_dates(self) -> pd.DatetimeIndex:
         """When the cases of each day of the history were infected."""
         last = self.known.bridged.index[-1] - timedelta(self.delay_days)
-        return pd.date_range(end=last, periods=self.unseen_days + len(self.counts))
+        return pd.date_range(end=last, periods=self.burn_in_days + len(self.counts))
 
     def immune_shares(self, detected: float) -> pd.Series:
         """Those whom the cases have left immune, by the morning of each of `infection_dates`."""
@@ -169,7 +187,7 @@ class Replay:
                 cases.shift(seen.delay_days - self.delay_days, "D") * seen.share / self.link.share
             )
         first = min(cases.index[0], self.infection_dates[0]) - timedelta(MEMORY_DAYS)
-        before = cases.iloc[:7].mean() if self.unseen_days else 0  # the file began in mid-outbreak
+        before = cases.iloc[:7].mean() if self.is_established else 0
         cases = cases.reindex(pd.date_range(first, self.known.as_of)).ffill().fillna(before)
         return pd.Series(recent_cases(cases.to_numpy()), cases.index)[
             self.infection_dates
@@ -233,7 +251,7 @@ class Replay:
         room = (cases.iloc[-28:].sum() + 1) / min(len(cases), 28) / detected
         if self._borders_shut:
             # No real border holds for ever: without a trickle, no cases would forecast none.
-            room = room / 20 + 0.1 if self.forecasting else 0.0
+            room = room * _LEAK_SHARE + _LEAST_DAILY_LEAK if self.forecasting else 0.0
         return min(scenario.seeding.daily_mean, room)
 
     def members_recipe(self, detected: float) -> Recipe:
@@ -255,11 +273,12 @@ class Replay:
             changes["new_variant.wait_from"] = scenario.new_variant.wait_from or self.known.as_of
         if not self.forecasting:
             # The rollout so far is known, and counts of deaths or patients show the severity.
-            settled = ["vaccination.delay_days"] + ["disease.severity"] * (
-                len(self.known.series) > 1
-            )
+            settled = ["vaccination.delay_days"]
+            if len(self.known.series) > 1:
+                settled.append("disease.severity")
             for key in scenario.uncertainty.keys() & settled:
-                changes |= {} if scenario._has_own_doubt(key) else {f"uncertainty.{key}": None}
+                if not scenario._has_own_doubt(key):
+                    changes[f"uncertainty.{key}"] = None
             return _changed(self.recipe, changes | {"episode.charge_tail": True})
         if self.agents != self.recipe.agent_count:
             changes["population.agents"] = self.agents

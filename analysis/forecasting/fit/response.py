@@ -33,13 +33,19 @@ _TREND_MEMORY_DAYS = 7  # assumed: the mean age of the growth that the statistic
 class _Wave(NamedTuple):
     """A prior within the ranges of `RESPONSE_UNCERTAINTY`."""
 
-    medians: tuple[float, ...]  # of its settings, in that order
+    medians: dict[str, float]  # by the last word of each setting's key
     spread: float  # of their normal scores; 1 would fill the whole range
     contact_sd: float  # of the logarithm of the contact factor's constant
 
 
-# The scenario's own values; then those that give the second wave's published cuts.
-_WAVES = (_Wave((1, 1, 1, 1, 0.1), 0.5, 0.1), _Wave((0.65, 0.7, 0.27, 1, 0.7), 0.7, 1.0))
+_WAVES = (
+    # The scenario's own values. The reaction and the spreads are assumed.
+    _Wave({"distancing": 1, "masks": 1, "schools": 1, "tracing": 1, "reaction": 0.1}, 0.5, 0.1),
+    # Tuned to the second wave's cuts below, so agreement with those proves nothing.
+    _Wave(
+        {"distancing": 0.65, "masks": 0.7, "schools": 0.27, "tracing": 1, "reaction": 0.7}, 0.7, 1.0
+    ),
+)
 
 # The levels of each measure, and its published cuts in R with their 95% intervals: in the first
 # wave of COVID-19 (Brauner et al. 2021) and in Europe's second (Sharma et al. 2021).
@@ -119,7 +125,7 @@ class Response:
         """The part of `multiplier` that is due to the levels."""
         return self.multiplier(normals) / replace(self, levels={}).multiplier(normals)
 
-    def unseen_effect(self, normals: np.ndarray) -> float:
+    def pending_effect(self, normals: np.ndarray) -> float:
         """The factor on transmission from recent changes of levels that no trend shows yet."""
         latest = {name: np.full(len(x), x[-1]) for name, x in self.levels.items()}
         changes = np.log(
@@ -176,7 +182,7 @@ def _prior(
     wave: _Wave, laws: Mapping[str, Distribution], values: Mapping[str, np.ndarray]
 ) -> Normal:
     """A wave's prior of the normal scores. A user's own distribution is the same in every wave."""
-    medians = dict(zip(RESPONSE_UNCERTAINTY, wave.medians, strict=True))
+    medians = {key: wave.medians[key.split(".")[-1]] for key in RESPONSE_UNCERTAINTY}
     means = []
     sds = []
     for key, law in laws.items():

@@ -28,6 +28,7 @@ _RISKS = {"deaths": "death", "admissions": "admission", "icu": "icu"}
 _FUTURE_DAYS = 3 * 364  # after these the factor stays where it is
 _MOST_INFECTED = 0.95  # of the people, in any member's past
 _MOST_ON_A_PATH = 0.8  # the share of those not yet infected whom a path may ask for
+_PLAUSIBLE_R = (0.3, 5)
 _NO_MEASURES = {
     "levers.past": None,
     "levers.held": None,
@@ -36,8 +37,8 @@ _NO_MEASURES = {
     "interventions.schedule": None,
     "new_variant.wait_days": None,
 }
-_ANCHOR_DAYS = 14  # the last of the history, over which `_anchor` compares
-_ANCHOR_PRIOR_INFECTIONS = 150  # with so many in those days, half of the gap is closed
+_CALIBRATION_DAYS = 14  # the last of the history, over which `_calibration` compares
+_CALIBRATION_PRIOR_INFECTIONS = 150  # with so many in those days, half of the gap is closed
 
 
 class Member(NamedTuple):
@@ -76,12 +77,12 @@ class _Draws(NamedTuple):
 
 
 class _Past(NamedTuple):
-    """A model's way through the history. `anchor` is its contact factor at the end."""
+    """A model's way through the history. The fields are as in `Member` and `_calibration`."""
 
     infections: np.ndarray
     predicted: np.ndarray
     detection: float
-    anchor: float
+    calibration: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class Start:
     Attributes:
         lead: The series that the history was fitted to. Below, its events are called cases.
         first_day: The model's day on which the history's first cases were infected; 0 or less.
-        own_r: The agents' R on each day, with no measures, no reaction and a contact factor of 1.
+        base_transmission: As in `renewal.Transmission`.
         detected: The share of each day's infections that become cases.
         nominal_detection: `visibility` in the scenario that `detected` was measured in.
         generation: The share of onward infections, by days since the infector's own.
@@ -113,7 +114,7 @@ class Start:
     history: Posterior
     response: Response
     first_day: int
-    own_r: np.ndarray
+    base_transmission: np.ndarray
     detected: np.ndarray
     symptomatic_share: float
     nominal_detection: float
@@ -174,12 +175,12 @@ class Start:
         if path_contact is None:
             path_contact = self._path_contact(model, past, draws)
         if self.paths is not None:
-            unseen = 1.0 if self.is_unchanged else self.response.unseen_effect(drawn.parameters)
-            logs += self.paths.weight * (then_fading(path_contact + np.log(unseen), logs) - logs)
-        model.steering.set_factors(past.anchor * np.exp(logs))
+            pending = 1.0 if self.is_unchanged else self.response.pending_effect(drawn.parameters)
+            logs += self.paths.weight * (then_fading(path_contact + np.log(pending), logs) - logs)
+        model.steering.set_factors(past.calibration * np.exp(logs))
         model.run_days((self.as_of - model.date).days)
         model.steering.trigger()
-        contact_factor = past.anchor * self._latest_contact(drawn)
+        contact_factor = past.calibration * self._latest_contact(drawn)
         return Member(past.infections, past.predicted, contact_factor, past.detection, path_contact)
 
     def _draws(self, seed: int, antithetic: bool) -> _Draws:
@@ -208,18 +209,21 @@ class Start:
         components_of(model).levers.follow(measures)
         share = visibility(model.config, self.lead, self.symptomatic_share)
         detection = max(share / self.nominal_detection, 1e-3)
-        missed = detection if self.lead == "cases" else 1  # severity has scaled the risks already
+        # Fewer detected means more infections behind the same deaths, so each has less risk.
+        risk_factor = detection if self.lead == "cases" else 1  # else severity has done this
         scales = {}
-        for (name, (scale, doubt)), luck in zip(self.scales.items(), draws.risks, strict=False):
-            scales[_RISKS[name]] = scale * np.exp(doubt * luck) * (1 if name == "icu" else missed)
+        for (name, (scale, log_sd)), normal in zip(self.scales.items(), draws.risks, strict=False):
+            scales[_RISKS[name]] = scale * np.exp(log_sd * normal)
+            if name != "icu":  # which is a share of the admitted
+                scales[_RISKS[name]] *= risk_factor
         model.steering.scale_risks(**scales)
         rng = np.random.default_rng(draws.missed_seed)
         infections = self._infections(drawn, detection, model, rng)
         model.steering.follow(infections[-self.first_day :])
-        lived = np.pad(model.steering.incidence(), (-self.first_day, 0))
-        predicted = self._potential(lived, drawn)
-        anchor = _anchor(predicted, model.steering.potential(), lived)
-        return _Past(infections, predicted, detection, anchor)
+        simulated = np.pad(model.steering.incidence(), (-self.first_day, 0))
+        predicted = self._potential(simulated, drawn)
+        calibration = _calibration(predicted, model.steering.potential(), simulated)
+        return _Past(infections, predicted, detection, calibration)
 
     def _path_contact(self, model: "EpidemicModel", past: _Past, draws: _Draws) -> np.ndarray:
         """As in `Member`, from a twin in the unchanged world. The model is left as it is."""
@@ -241,20 +245,22 @@ class Start:
         if twin.config.immunity.infection_half_life_days is None:
             left -= twin.totals.incidence
         totals = np.minimum(infections.cumsum(), _MOST_ON_A_PATH * max(left, 0))
-        until_now = past.anchor * self._latest_contact(draws.history)
+        until_now = past.calibration * self._latest_contact(draws.history)
         logs = self.paths.contact_along(twin, np.diff(totals, prepend=0), until_now)
-        return logs - np.log(past.anchor)
+        return logs - np.log(past.calibration)
 
     def _latest_contact(self, drawn: Draw) -> float:
         """The fitted contact factor on the history's last day."""
         return float(np.exp(drawn.contact.sum() / self.elasticity))
 
-    def _potential(self, lived: np.ndarray, drawn: Draw) -> np.ndarray:
+    def _potential(self, simulated: np.ndarray, drawn: Draw) -> np.ndarray:
         """What the renewal equation expects of `model.steering.potential()` after such a past."""
         r = drawn.expected / infection_pressure(drawn.expected, self.generation).clip(1e-9)
-        crowding = r.clip(0.3, 5) ** (1 - 1 / self.elasticity)  # a contact does less at high R
-        own = self.own_r * self.response.multiplier(drawn.parameters)
-        return infection_pressure(lived, self.generation) * own * crowding
+        crowding = r.clip(*_PLAUSIBLE_R) ** (
+            1 - 1 / self.elasticity
+        )  # a contact does less at high R
+        own = self.base_transmission * self.response.multiplier(drawn.parameters)
+        return infection_pressure(simulated, self.generation) * own * crowding
 
     def _settings(self, drawn: Draw) -> dict[str, float]:
         return {key: float(value) for key, value in self.response.values(drawn.parameters).items()}
@@ -275,17 +281,17 @@ class Start:
 
 def _drawn_detection(scenario: Scenario, seed: int) -> dict[str, float]:
     """Cases cannot reveal the detected share, so its uncertainty is what the user has stated."""
-    doubted = list(filter(scenario._has_own_doubt, DETECTION))
-    drawn = scenario.draw(seed) if doubted else scenario
-    return {key: drawn.value(key) for key in doubted}
+    uncertain = list(filter(scenario._has_own_doubt, DETECTION))
+    drawn = scenario.draw(seed) if uncertain else scenario
+    return {key: drawn.value(key) for key in uncertain}
 
 
-def _anchor(predicted: np.ndarray, offered: np.ndarray, infections: np.ndarray) -> float:
+def _calibration(predicted: np.ndarray, potential: np.ndarray, infections: np.ndarray) -> float:
     """A factor on contact that makes this member spread as the renewal equation says it lately did.
 
     It undoes what the equation does not know, such as a drawn transmissibility.
     """
-    lately = slice(-min(_ANCHOR_DAYS, len(offered)), None)
-    ratio = (predicted[lately].sum() + 1) / (offered[lately].sum() + 1)
+    lately = slice(-min(_CALIBRATION_DAYS, len(potential)), None)
+    ratio = (predicted[lately].sum() + 1) / (potential[lately].sum() + 1)
     count = infections[lately].sum()
-    return float(ratio ** (count / (count + _ANCHOR_PRIOR_INFECTIONS)))
+    return float(ratio ** (count / (count + _CALIBRATION_PRIOR_INFECTIONS)))

@@ -21,8 +21,8 @@ from analysis.observed.in_force import is_declared, timeline_of
 # These are assumed.
 _LEAST_DAYS_AHEAD = 5  # a week that is mostly past is no aim
 _FULLY_SEEN_DAYS = 42  # after a change of measures, by when the counts' trend has all of it
-_LEAD_DAYS = 10  # how far ahead each side's foresight of R is judged
-_JUDGED_DAYS = 112  # the latest, on which it is judged
+_HORIZON_DAYS = 10  # how far ahead each side predicts the fitted R. The test is in-sample
+_JUDGED_DAYS = 112  # the latest, on which they do
 _CONVINCING_DAYS = (14, 28)  # of evidence, from which the agents count, and count in full
 _LEAST_COUNTS = 15  # with fewer, the agents' R is only the scenario's
 _SETTLING_DAYS = 7  # the first days have no infectors before them
@@ -66,35 +66,38 @@ def statistical_weight(replay: Replay, start: Start, detected: float) -> float:
     """The statistical forecast's weight in the future, from 0 to 1. The rest is the agents' own.
 
     The agents expect contact to stay as it is, and the statistical model expects growth to fade.
-    The weight is 1 unless the agents have foreseen this outbreak's R far better, or the outbreak
-    is too young to judge them by. Both sides are told of measures.
+    Real back-tests favour the second, so the weight is 1 unless the agents have predicted this
+    outbreak's R far better. A new outbreak has no trend yet to fade, so it is left to the agents
+    until it has the days and the counts to judge them by. Both sides are told of measures.
 
     Args:
         detected: The share of infections that become cases.
     """
-    if np.nansum(replay.counts) < _LEAST_COUNTS:
+    if np.nansum(replay.counts) < _LEAST_COUNTS:  # stray cases are not yet an outbreak
         return 1.0
     cases = np.exp(start.history.log_cases)
     pressure = infection_pressure(cases, start.generation).clip(1e-9)
     log_r = np.log(((cases - replay.imported(detected)) / pressure).clip(*_PLAUSIBLE_R))
     parameters = start.history.likeliest_parameters
-    explained = start.elasticity * np.log(start.own_r * start.response.multiplier(parameters))
+    explained = start.elasticity * np.log(
+        start.base_transmission * start.response.multiplier(parameters)
+    )
     ordered = start.elasticity * np.log(start.response.ordered_share(parameters))
-    first = max(_SETTLING_DAYS, replay.unseen_days)
-    now = np.arange(first, len(cases) - _LEAD_DAYS)[-_JUDGED_DAYS:]
-    if len(now) < _LEAD_DAYS:  # too few to judge by. A new outbreak has no trend yet to fade
-        return float(replay.unseen_days > 0)
+    first = max(_SETTLING_DAYS, replay.burn_in_days)
+    now = np.arange(first, len(cases) - _HORIZON_DAYS)[-_JUDGED_DAYS:]
+    if len(now) < _HORIZON_DAYS:  # too few to judge by
+        return 1.0 if replay.is_established else 0.0
     telling = cases[now] / (cases[now] + _TELLING_DAILY_CASES)
     has_just_begun = 2 * np.nansum(replay.counts[-7:]) > replay.known.bridged.sum()
     if has_just_begun and telling.sum() < _LEAST_TELLING_DAYS:  # its quiet weeks judge nothing
         return 0.0
-    then = now + _LEAD_DAYS
+    then = now + _HORIZON_DAYS
     agents = log_r[now] + explained[then] - explained[now]
-    trend = log_r[now] * PERSISTENCE ** (_LEAD_DAYS / 7) + ordered[then] - ordered[now]
+    trend = log_r[now] * PERSISTENCE ** (_HORIZON_DAYS / 7) + ordered[then] - ordered[now]
     errors = [np.average((x - log_r[then]) ** 2, weights=telling) for x in (agents, trend)]
     agents_error, trend_error = np.sqrt(np.add(errors, _LEAST_ERROR**2))
     agents_weight = np.interp(agents_error / trend_error, _ERROR_RATIOS, (1, 0))
-    if replay.unseen_days:  # in an outbreak of long standing, a few steady weeks prove little
+    if replay.is_established:  # a few steady weeks prove little
         agents_weight *= np.interp(len(now), _CONVINCING_DAYS, (0, 1))
     elif is_declared(replay.recipe.scenario):  # else real measures may be about to end it
         benefit_of_doubt = np.interp(np.nansum(replay.counts), _YOUNG_COUNTS, (1, 0))

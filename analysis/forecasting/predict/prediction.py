@@ -105,7 +105,7 @@ def _quantiles(
         if target == "cases" == replay.known.lead:
             matched = outcomes.match_cases(drivers, course, seen)
         elif target == replay.known.lead:
-            matched = outcomes.match(drivers, course, seen, beds, rng, leads_days=[0])
+            matched = outcomes.match(drivers, course, seen, beds, rng, advances_days=[0])
             matched = matched._replace(drift=0.0)  # the contact factor has that already
         else:
             matched = outcomes.match(drivers, course, seen, beds, rng)

@@ -98,8 +98,8 @@ class Filtered:
             fit = -np.log(total) / 2
             fit -= (_OUTLIER_DEGREES + 1) / 2 * np.log1p(surprise / _OUTLIER_DEGREES)
             evidence = evidence * np.exp(-step_weeks / _MEMORY_WEEKS) + is_known * fit
-            doubt = np.maximum((_OUTLIER_DEGREES + surprise) / (_OUTLIER_DEGREES + 1), 1)
-            total = np.where(is_known, state.level_variance + scatter * doubt, np.inf)
+            inflation = np.maximum((_OUTLIER_DEGREES + surprise) / (_OUTLIER_DEGREES + 1), 1)
+            total = np.where(is_known, state.level_variance + scatter * inflation, np.inf)
             state = state.given(error, total)
             if (block + 1) % len(block_days) == 0:
                 states.append(state)

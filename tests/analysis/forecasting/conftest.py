@@ -52,11 +52,16 @@ def outbreak():
 def fit_counts():
     """Fit the renewal equation alone. Each parameter's normal score scales R on its own days."""
 
-    def fit(counts, *days_of_parameters, contact_sds=(1.0,), own_r=1.0):
+    def fit(counts, *days_of_parameters, contact_sds=(1.0,), base_transmission=1.0):
         marks = np.reshape(days_of_parameters, (-1, len(counts)))
         generation = np.r_[0, np.full(10, 0.1)]
         given = Transmission(
-            generation, np.full(len(counts), own_r), lambda z: np.exp(0.5 * z @ marks), 1, 0, 1
+            generation,
+            np.full(len(counts), base_transmission),
+            lambda z: np.exp(0.5 * z @ marks),
+            1,
+            0,
+            1,
         )
         sds = [[*np.ones(len(marks)), sd] for sd in contact_sds]
         priors = [Normal(np.zeros(len(each)), np.diag(each)) for each in sds]

@@ -178,7 +178,9 @@ def test_a_declared_season_is_not_mistaken_for_a_change_in_contact(outbreak):
     # The last cases were infected on day 216 of the year.
     days_before = np.array([0, 40, 80, 120])
     expected = 1 + 0.5 * np.cos(2 * np.pi * (216 - days_before - 100) / 365)
-    assert (start.own_r / without.own_r)[-1 - days_before] == pytest.approx(expected, rel=0.1)
+    assert (start.base_transmission / without.base_transmission)[-1 - days_before] == pytest.approx(
+        expected, rel=0.1
+    )
 
 
 def test_a_past_that_had_reports_at_weekends_is_fitted_once_they_have_stopped(fit_counts):

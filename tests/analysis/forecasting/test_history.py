@@ -71,13 +71,13 @@ def test_a_change_in_the_past_narrows_its_own_parameter_and_no_other(fit_counts)
     assert last_r == pytest.approx(1.3 * 0.55, rel=0.12)
 
 
-@pytest.mark.parametrize("own_r", [1.2, 1.6, 2.4])
-def test_rival_priors_are_weighed_by_their_evidence(own_r, fit_counts):
+@pytest.mark.parametrize("base_transmission", [1.2, 1.6, 2.4])
+def test_rival_priors_are_weighed_by_their_evidence(base_transmission, fit_counts):
     counts, sds = renewed(np.full(60, 1.2)), np.array([0.1, 1.0])
     # Under a nearly flat prior, the posterior of the constant is its likelihood.
-    flat = fit_counts(counts, contact_sds=[30], own_r=own_r).fits[0]
+    flat = fit_counts(counts, contact_sds=[30], base_transmission=base_transmission).fits[0]
     evidence = stats.norm.pdf(flat.mean[0], 0, np.hypot(sds, flat.root[0, 0]))
-    weights = fit_counts(counts, contact_sds=sds, own_r=own_r).weights
+    weights = fit_counts(counts, contact_sds=sds, base_transmission=base_transmission).weights
     assert weights == pytest.approx(evidence / evidence.sum(), abs=0.02)
 
 
@@ -106,7 +106,7 @@ def test_an_outcome_takes_its_scale_and_timing_from_the_reports():
     true = 0.03 * np.r_[np.zeros(12), wave[:-12]]
     seen, rng = np.r_[true[:78].round(), np.full(42, np.nan)], np.random.default_rng(0)
     matched = outcomes.match(np.tile(wave, (50, 1)), course, seen, False, rng)
-    assert (matched.scale, matched.lead_days) == pytest.approx((3, 8), rel=0.05)
+    assert (matched.scale, matched.advance_days) == pytest.approx((3, 8), rel=0.05)
     draws = outcomes.weekly_draws(matched, seen, np.array([79, 86]), False, rng)
     assert np.median(draws, axis=0) == pytest.approx([true[73:80].sum(), true[80:87].sum()], 0.1)
     assert draws[:, 0].min() >= seen[73:78].sum()

@@ -160,3 +160,15 @@ def test_few_counts_cannot_tell_against_agents_who_know_the_measures(
     uneven = np.r_[np.zeros(14), [0, 1, 0, 1, 2, 3, 5, 6, 4, 3, 1, 1, 0, 1] * 3]
     ensemble = Ensemble.fit(reporting(scale * uneven), AS_OF, in_force=in_force)
     assert (ensemble.start.paths is not None) == follows_a_trend
+
+
+def test_without_hospitals_a_what_if_says_how_admissions_were_used():
+    table = pd.DataFrame({"date": pd.date_range(end="2026-01-10", periods=len(WAVES))})
+    source = {"path": table.assign(admissions=WAVES // 20), "counts": "daily"}
+    changes = {"observed.admissions": source, "population.agents": 10_000}
+    scenario = Scenario.load(
+        "town", PLACE | changes | {"observed.cases": reporting(WAVES).observed.cases}
+    )
+    warnings = " ".join(Ensemble.fit(scenario, AS_OF).warnings)
+    assert "observed.admissions: used only for growth" in warnings
+    assert "not used" not in warnings
