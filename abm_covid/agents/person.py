@@ -52,7 +52,10 @@ class Person(ColumnAgent):
     _class_only = frozenset({*OVERRIDABLE, "variants"})
 
     def susceptibility(self) -> float:
-        """The chance that an exposure infects: 1 − efficacy (VEs). Called on exposure."""
+        """The chance that an exposure infects: 1 − efficacy (VEs). Called on exposure.
+
+        Protection from a past infection acts first, so this can add to it and not take from it.
+        """
         return self._outbreak.base_answer(SUSCEPTIBILITY, self._row)
 
     def symptomatic_probability(self) -> float:

@@ -15,7 +15,7 @@ from abm_covid.bridge.plugins import Plugins
 from abm_covid.bridge.snapshots import lazy_zeros
 from abm_covid.defaults import MAX_DAYS
 from abm_covid.disease import Variant, boosters, supplies, tables, vaccines
-from abm_covid.disease.natural_history import steps
+from abm_covid.disease.natural_history import decay_per_step, steps
 from abm_covid.engine import columns, ledger
 from abm_covid.engine.columns import Biology, Outbreak, Questions
 from abm_covid.interventions import closure, restrictions, seeding
@@ -188,6 +188,7 @@ def rules_for(
     tracing_strength = scenario.levers.strength_of("tracing")
     season = scenario.transmission.seasonality
     immunity = scenario.immunity
+    wanes = biology.variants["immunity_decay_per_step"].any()
 
     values = {
         "detection_probability": (
@@ -195,10 +196,9 @@ def rules_for(
             detection.symptomatic_probability,
         ),
         "detection_factor": at_each_age(detection.factor_by_age or {0: 1}),
-        "immunity_decay_per_step": _decay_per_step(half_life_days),
         "reinfection_protection": [immunity.infection_against.get(o, 0) for o in vaccines.OUTCOMES],
         "reinfection_decay_per_step": [
-            _decay_per_step(immunity.infection_half_life_by_outcome.get(outcome, half_life_days))
+            decay_per_step(immunity.infection_half_life_by_outcome.get(outcome, half_life_days))
             for outcome in vaccines.OUTCOMES
         ],
         "discount_per_day": economics.discount_per_year(money) / economics.DAYS_PER_YEAR,
@@ -245,11 +245,7 @@ def rules_for(
         "efficacy_can_fall": vaccines.transmission_can_rise(biology.efficacy),
         "care": care.enabled,
         "counts_drawn": money.dalys == "drawn",
-        "reinfection": half_life_days is not None or (biology.cross_immunity < 1).any(),
+        "reinfection": wanes or (biology.cross_immunity < 1).any(),
         "cost_follows_compliance": money.cost_basis == "achieved",
     }
     return np.array([tuple(values[name] for name in columns.RULES.names or ())], columns.RULES)
-
-
-def _decay_per_step(half_life_days: float | None) -> float:
-    return math.log(2) / (2 * half_life_days) if half_life_days else 0.0

@@ -1,5 +1,6 @@
 """Infectivity over time, and the risks by age."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,11 @@ _DELTA_ADMISSION_ODDS_RATIO = 2.08  # Fisman and Tuite 2021
 def steps(days: float) -> int:
     """Days as half-day steps."""
     return round(2 * days)
+
+
+def decay_per_step(half_life_days: float | None) -> float:
+    """The rate of exponential decay in a half-day step. It is 0 without a half-life."""
+    return math.log(2) / (2 * half_life_days) if half_life_days else 0.0
 
 
 def infectivity(disease: Disease, days: np.ndarray) -> np.ndarray:

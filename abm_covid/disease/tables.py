@@ -9,7 +9,7 @@ from scipy.special import gammaincinv
 
 from abm_covid import economics
 from abm_covid.disease import natural_history, vaccines
-from abm_covid.disease.natural_history import steps
+from abm_covid.disease.natural_history import decay_per_step, steps
 from abm_covid.disease.variant import Variant
 from abm_covid.engine.columns import AGE, MOST_VACCINES, VARIANT, Biology
 from abm_covid.engine.seasons import seasonal_factor
@@ -53,7 +53,7 @@ def biology(
 def variant_rows(
     scenario: Scenario, variants: Sequence[Variant], kappas: Sequence[float]
 ) -> np.ndarray:
-    """Each variant's κ, escape, imports and timing."""
+    """Each variant's κ, escape, imports, timing and waning."""
     rows = [_row(scenario, *pair) for pair in zip(variants, kappas, strict=True)]
     return np.array(rows, VARIANT)
 
@@ -104,6 +104,7 @@ def _row(scenario: Scenario, variant: Variant, kappa: float) -> tuple:
     escapes = [variant._escape_from(name) for name in scenario.vaccination.in_use]
     detection = scenario.detection
     arrival = variant.arrival
+    half_life_days = variant.infection_half_life_days or scenario.immunity.infection_half_life_days
     wait_days = disease.incubation_days if detection.delay_from == "onset" else 0
     delays_days = (detection.asymptomatic_delay_days, detection.symptomatic_delay_days)
     return (
@@ -115,6 +116,7 @@ def _row(scenario: Scenario, variant: Variant, kappa: float) -> tuple:
         steps(disease.incubation_days),
         steps(disease.infectious_days),
         [steps(wait_days + delay_days) for delay_days in delays_days],
+        decay_per_step(half_life_days),
     )
 
 

@@ -14,9 +14,10 @@ NATURAL_HISTORY = {"latent_days", "incubation_days", "infectious_days", "asympto
 
 
 class Variant(Section):
-    """A variant, relative to the scenario's `[disease]`. None keeps the scenario's value.
+    """A variant, relative to the scenario's `[disease]`. What you leave out stays the same.
 
-    A `Person` subclass lists those that circulate:
+    So factors are 1, it escapes no immunity, and it arrives on day 0. A `Person` subclass lists
+    those that circulate:
 
         class TwoVariants(Person):
             variants = [Variant("delta"), Variant("escape", cross_immunity=0.3, arrival=40)]
@@ -32,6 +33,8 @@ class Variant(Section):
             admission, once infected, is kept.
         cross_immunity: Protection against this variant from having had another: one share, or a
             share by the other's name (1 for those not named).
+        infection_half_life_days: Of the protection against infection that having had this variant
+            leaves. It is in place of the one in `[immunity]`.
         latent_days, incubation_days, infectious_days, asymptomatic_infectivity: As in `[disease]`.
         arrival: Day or date of the first imports.
         daily_imports: Mean imports a day, until this variant's cases bring travel restriction.
@@ -52,6 +55,7 @@ class Variant(Section):
     arrival: Count | date = 0
     daily_imports: Amount | None = None
     r0: Positive | None = None
+    infection_half_life_days: Positive | None = None
 
     def __init__(self, name: str, **numbers: Any) -> None:
         try:

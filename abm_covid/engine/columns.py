@@ -225,12 +225,12 @@ VARIANT = _row(
     onset_steps="i8",
     removal_steps="i8",
     detection_steps=("i8", 2),  # without and with symptoms
+    immunity_decay_per_step="f8",  # of the protection that it leaves
 )
 
 RULES = _row(
     detection_probability=("f8", 2),  # without and with symptoms
     detection_factor=("f8", _AGES),  # on both, by age
-    immunity_decay_per_step="f8",
     reinfection_protection=("f8", AGAINST_ADMISSION + 1),  # against each outcome, once reinfected
     reinfection_decay_per_step=("f8", AGAINST_ADMISSION + 1),
     discount_per_day="f8",

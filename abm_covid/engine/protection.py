@@ -126,7 +126,8 @@ def immunity(outbreak: Outbreak, row: int, variant: int) -> float:
 
 @inlined
 def _waned(outbreak: Outbreak, met: int, had: int, since_step: int) -> float:
-    decay = outbreak.rules[0].immunity_decay_per_step * (outbreak.now[0].step - since_step)
+    steps = outbreak.now[0].step - since_step
+    decay = outbreak.biology.variants[had].immunity_decay_per_step * steps
     return outbreak.biology.cross_immunity[met, had] * math.exp(-decay)
 
 

@@ -63,6 +63,20 @@ def test_protection_is_cross_immunity_halved_each_half_life_since_removal(
     assert binomtest(infected_on(model, 55), SIZE, 1 - protection).pvalue > 0.001
 
 
+@pytest.mark.parametrize(
+    ("shared_days", "first_days", "second_days", "protection"),
+    [(None, 20, None, 0.25), (20, 40, None, 0.5), (40, None, 5, 0.5), (None, None, 5, 1)],
+)
+def test_protection_wanes_at_the_rate_of_the_variant_that_was_had(
+    shared_days, first_days, second_days, protection
+):
+    first = Variant("first", infection_half_life_days=first_days)
+    second = Variant("second", infection_half_life_days=second_days, arrival=15 + 40)
+    model = model_of(CHALLENGE | {"immunity.infection_half_life_days": shared_days}, first, second)
+    assert infected_on(model, 0) == SIZE
+    assert binomtest(infected_on(model, 55), SIZE, 1 - protection).pvalue > 0.001
+
+
 def test_another_variant_reinfects_nobody_unless_it_escapes():
     model = model_of(CHALLENGE, DELTA, Variant("second", arrival=55))
     assert (infected_on(model, 0), infected_on(model, 55)) == (SIZE, 0)
