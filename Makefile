@@ -33,6 +33,7 @@ benchmark: $(VENV)/.product .venv-peers/.installed  ## Time the model beside its
 	$(BIN)/python tests/benchmarks/compare.py --peers-python .venv-peers/bin/python
 
 docs: $(VENV)/.tests  ## Build the site, which opens offline at build/site/index.html
+	rm -rf build/site  # or pages that were removed would stay
 	$(BIN)/sphinx-build --fail-on-warning --nitpicky --quiet --conf-dir docs/site \
 		--doctree-dir build/doctrees . build/site
 

@@ -114,9 +114,10 @@ def drawable_currency(symbol: str) -> str:
 
 def compact(value: float, thousands_from: float = 1e4) -> str:
     """A short number for an axis, as in 0.25, 1,500, 20k or 1.2M."""
-    for least, size, suffix in ((1e9, 1e9, "bn"), (1e6, 1e6, "M"), (thousands_from, 1e3, "k")):
-        if abs(value) >= least:
-            return f"{value / size:,.4g}{suffix}".replace("-", "−")
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, thousands_from):
+            rounded = float(f"{value / size:.4g}")
+            return f"{rounded:,.12g}{suffix}".replace("-", "−")
     return f"{round(value, 9) + 0:,.5g}".replace("-", "−")
 
 

@@ -124,7 +124,8 @@ def _australian_prices(scenario: Any) -> list[str]:
 def _scaled(scenario: Any, prices: list[str]) -> str:
     if not (gdp := scenario.economics.gdp_per_person):
         return ""
-    scaled = f" times {gdp / AUSTRALIAN_GDP_PER_PERSON:.3g}, by GDP per person"
+    factor = float(f"{gdp / AUSTRALIAN_GDP_PER_PERSON:.3g}")
+    scaled = f" times {factor:,.12g}, by GDP per person"
     if set(TRADED_GOODS).isdisjoint(prices):
         return scaled
     if scenario._choices.group:

@@ -76,6 +76,11 @@ def find_country(given: str) -> Country:
     return Country(found.location, latitude, group)
 
 
+def country_in_words(given: str) -> str:
+    """The name for a heading: as the user wrote it, unless that is a code."""
+    return find_country(given).name.replace("_", " ") if len(given) <= 3 else given
+
+
 def is_british_nation(given: str) -> bool:
     """Whether the name is of a part of the United Kingdom, whose figures then stand in."""
     return " ".join(given.lower().replace("_", " ").split()) in BRITISH_NATIONS

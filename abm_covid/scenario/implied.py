@@ -155,7 +155,8 @@ def _prices(root: type[BaseModel], below: Stack, choices: Choices) -> Layer:
             factor *= INCOME_GROUPS["high"].gdp_us_dollars / usual_gdp
         earlier = layers.origins_of(below.origins, key)
         source = earlier[-1].source if earlier else keys.source_of_default(root, key)
-        scaled = f"Australia's price times {factor:.3g}"
+        rounded = float(f"{factor:.3g}")
+        scaled = f"Australia's price times {rounded:,.12g}"
         origin = Origin(layers.GDP, source=f"{scaled}. {source}" if source else scaled)
         layer.append(Statement(path, price * factor, origin))
         if distribution := below.settings[UNCERTAINTY].get(key):

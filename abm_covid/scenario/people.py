@@ -60,7 +60,7 @@ class PopulationSettings(Section):
         None, "file", "data", "Households by size. Unset: ABS Census 2016, New South Wales."
     )
     mean_household_size: Annotated[Number, Field(ge=1, le=20)] | None = parameter(
-        None, "people", "assumed", "In place of that table. Unset, in a country: estimated."
+        None, "people", "assumed", "In place of `households`. Unset, in a country: estimated."
     )
     people: Source | None = parameter(
         None,

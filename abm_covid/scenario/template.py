@@ -140,6 +140,8 @@ def short_toml(scenario: Scenario) -> str:
     fields = dict(keys.parameters(Scenario))
     for key in _MAIN_KEYS:
         lines += ["", *_explained(scenario, key, fields[key], key)]
+        if key == "population.size" and scenario.population.country:
+            lines.append('# population.size = "all"  # the whole country')
     return "\n".join(lines) + "\n"
 
 

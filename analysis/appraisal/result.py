@@ -57,7 +57,8 @@ class Appraisal(Result):
         notes = [
             f"Horizon: {verdict.horizon}",
             "Net benefit is in DALYs. Cost is the price less all savings, and the ICER is that "
-            "cost for each DALY averted. Measures is their share of what the option is worth.",
+            "cost for each DALY averted. Measures is the share of an option's worth that comes "
+            "from needing fewer measures.",
         ]
         notes += [f"{name}: {'; '.join(x)}." for name, x in self._orders_in_words().items()]
         title = f"{verdict.title}: means over {verdict.draws:,} paired draws"
@@ -86,7 +87,7 @@ class Appraisal(Result):
                 "95% interval": f"{number(row['nhb_low'])} to {number(row['nhb_high'])}",
                 "DALYs averted": row["dalys_averted"],
                 f"cost ({currency})": row["cost"],
-                "ICER": row["icer"],
+                "ICER": "saves money" if row["cost"] < 0 < row["dalys_averted"] else row["icer"],
                 f"price ({currency})": row["price"],
                 f"worth up to ({currency})": row["highest_price"],
                 "measures": per_cent(round(row["measures_share"], 2) + 0),

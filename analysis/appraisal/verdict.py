@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm_covid.economics import DAYS_PER_YEAR
 from abm_covid.scenario import Scenario
+from abm_covid.scenario.country import country_in_words
 from analysis.appraisal import valuing
 from analysis.appraisal.options import AS_IT_IS
 from analysis.appraisal.valuing import Horizon
@@ -96,7 +97,8 @@ class Verdict:
     @property
     def title(self) -> str:
         """The place and the question."""
-        place = self.scenario.population.country or self.scenario.name
+        country = self.scenario.population.country
+        place = country_in_words(country) if country else self.scenario.name
         span = f" over {words.counted(self.years, 'year')}" if self.years else ""
         return f"{place}: preparing for {words.listed(self.pathogens)}{span}"
 

@@ -28,6 +28,7 @@ _NOT_COMPARED = {
     "files",
     "details",
     "origins",
+    "variants",
     "warnings",
     "versions.python",
     *(f"scenario.{key}.path" for key in portable.FILE_KEYS),

@@ -102,12 +102,20 @@ class Recipe:
             "inputs": input_hashes(self.scenario),
             "person_classes": [_describe(cls) | {"share": share} for cls, share in shares.items()],
             "plugins": [_describe(plugin) for plugin in self.plugins],
+            "variants": {each.name: repr(each) for cls in shares for each in _own_variants(cls)},
         }
 
 
 def forget_models() -> None:
     """Drop the models that `Recipe.model` keeps."""
     _recent.clear()
+
+
+def _own_variants(cls: Any) -> list[Any]:
+    """Those that a class declares. Any mistake in them is reported when a model is built."""
+    if cls.variants is abm_covid.Person.variants or not isinstance(cls.variants, Sequence):
+        return []
+    return [each for each in cls.variants if isinstance(each, abm_covid.Variant)]
 
 
 def _describe(cls: type) -> dict[str, Any]:

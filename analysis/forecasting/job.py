@@ -104,7 +104,7 @@ class Forecast(Result):
             for weeks in zip(*found["forecast"].values(), strict=True)
         ]
         title = f"{found['scenario']}: forecast from {found['as_of']}, with 90% intervals"
-        note = "Hospital and icu are beds in use on the week's last day. Hospital includes icu."
+        note = "Hospital and icu are beds needed on the week's last day. Hospital includes icu."
         return DisplayTable(title, ["week ending", *found["forecast"]], rows, [note])
 
     def _today(self) -> DisplayTable:

@@ -120,7 +120,7 @@ class Comparison(Result):
     def _title(self, brief: Brief) -> str:
         worth = money(brief.answer.wtp, self.scenario.economics.currency)
         label = self._study.names[brief.answer.policy].label
-        return f"The answer, if a healthy year is worth {worth} ({label}): {brief.headline}"
+        return f"The answer, if a healthy year is worth {worth} (policy: {label}): {brief.headline}"
 
     def _other_answers(self) -> list[DisplayTable]:
         """The headline at each WTP but the brief's."""

@@ -180,5 +180,5 @@ def as_text(value: Any) -> str:
     if isinstance(value, Path):
         return value.name  # the report is handed on, and the author's folders need not be
     if isinstance(value, float):
-        return f"{value:,.6g}"
+        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
     return "unset" if value is None else str(value)

@@ -10,6 +10,7 @@ from typing import Any
 
 from abm_covid.population import sample
 from abm_covid.scenario.borrowed import still_borrowed
+from abm_covid.scenario.country import country_in_words
 from abm_covid.scenario.levers import buys_isolation
 from abm_covid.scenario.measures import split_key
 from analysis.competitors.catalogue import COMPETITORS, REFERENCE
@@ -24,6 +25,7 @@ from rl.policies.written import levels_used
 
 MOST_WORDS = 400
 TERSENESS = range(4)  # how much a brief leaves out to stay within those. Never the rule
+_FEW_SAMPLES = 30  # assumed: fewer runs or draws may miss rare outbreaks
 _MOST_DOUBTS = 3
 _MOST_DISTRICTS = 3  # that a headline names
 _ALIKE = 0.9  # groups that pay this share of the most, or more, are not told apart
@@ -57,9 +59,12 @@ class Brief:
     def place(self) -> str:
         """Where, and against what."""
         scenario = self._scenario
-        country = scenario.population.country if scenario.name == scenario.base else None
+        name = scenario.name
+        country = scenario.population.country
+        if country and (name == scenario.base or scenario.population.size == "all"):
+            name = country_in_words(country)  # and not a file's name
         disease = _DISEASES.get(scenario.disease.name, scenario.disease.name.replace("-", " "))
-        where = f"{sentence(country or scenario.name)} ({rough(self._study.people)} people)"
+        where = f"{sentence(name)} ({rough(self._study.people)} people)"
         severity = scenario.disease.severity
         if "disease.severity" in self._study.tables.get("draws", ()):  # they overrule the setting
             severity = scenario.uncertainty["disease.severity"].quantile(0.5)
@@ -148,7 +153,8 @@ class Brief:
         if self.answer.policy == REFERENCE:
             held = "Lift the measures that were to be held, too." if held else ""
         if not self.has_rule:
-            return f"No rule that could be recommended is better value. {held}".strip()
+            worth = f"at {self._worth} a healthy year"
+            return f"No rule that could be recommended is better value, {worth}. {held}".strip()
         if self.as_of:
             start = f"Week 1 begins on {dated(self.as_of)}."
         else:
@@ -188,7 +194,7 @@ class Brief:
             today = orders_in_words(self._in_force, self._scenario)
             found += f" Carrying on keeps, to week {episode.weeks}: {today}."
         if always := self._always:
-            found += f" {'Either way' if self.answer.acts else 'Even so'}, {listed(always)}."
+            found += f" {'Either way' if self.answer.acts else 'Without orders'}, {listed(always)}."
         return found
 
     @property
@@ -203,11 +209,10 @@ class Brief:
         if (sooner := outcomes.deaths_before_later_wave(answer)) is not None:
             deaths += f" (before the later wave, {lives(sooner)})"
         money = f"{self._money(abs(cost))} {'more' if cost > 0 else 'less'} cost"
-        worth = words.money(answer.wtp, self._scenario.economics.currency)
         return (
             f"Beside {self.plainly(answer.versus)}, it means {deaths} and {money}. "
-            f"Net of cost, at {worth} a healthy year, it gains {figure(gain.mean)} healthy years "
-            f"(95% interval {figure(gain.low)} to {figure(gain.high)})."
+            f"Net of cost, at {self._worth} a healthy year, it gains {figure(gain.mean)} healthy "
+            f"years (95% interval {figure(gain.low)} to {figure(gain.high)})."
         )
 
     @property
@@ -270,6 +275,8 @@ class Brief:
             sized.append((more, f"Without {lever}, it gains {figure(more)} more healthy years."))
         most = _MOST_DOUBTS - (self._terseness > 0) - (self._terseness > 2)
         found = [text for _, text in sorted(sized, key=lambda pair: -pair[0])[:most]]
+        if not (found or answer.acts):  # the searches may all have ended in no orders
+            return ["Acting may pay if a healthy year is worth more, or measures cost less."]
         return found or ["Nothing that we tried clearly changed it."]
 
     def what_if(self, what_if: WhatIf) -> str:
@@ -298,6 +305,13 @@ class Brief:
         return "As soon as there are real counts."
 
     @property
+    def origin(self) -> str:
+        """Where the figures come from."""
+        if 1 < self.answer.samples < _FEW_SAMPLES:
+            return f"From only {self.answer.samples} simulations."
+        return "From a computer simulation."
+
+    @property
     def assumed(self) -> str:
         """The limits that no run measures."""
         if any(change.eases for change in self.answer.changes):
@@ -308,10 +322,12 @@ class Brief:
 
     @property
     def counted(self) -> list[str]:
-        """What the advice's measures include beyond their names."""
+        """Users' own variants, and what the advice's measures include beyond their names."""
         scenario = self._scenario
         levers = self._levers_used
         found = []
+        if variants := self._study.manifest.get("variants"):
+            found.append(f"Variants assumed: {_short(listed(list(variants)), 60)}.")
         if "tracing" in levers and buys_isolation(scenario):
             found.append("Test-and-trace includes isolating the ill and their households.")
         if "schools" in levers and scenario.levers.schools.weekly_lost_learning_per_pupil:
@@ -370,6 +386,10 @@ class Brief:
                 where = _where(districts, is_alone=len(places) == 1)
                 moves.append((action, lever_name(lever) + where))
         return sorted((x for x in moves if x[0] != "keep"), key=lambda x: "elsewhere" in x[1])
+
+    @property
+    def _worth(self) -> str:
+        return words.money(self.answer.wtp, self._scenario.economics.currency)
 
     @property
     def _in_force(self) -> dict[str, float]:

@@ -58,9 +58,9 @@ def money(amount: float, currency: str) -> str:
     if size < 100 and size % 1:
         return f"{sign}{currency}{size:.2f}"
     size = size if size % 1 == 0 and size < 1e6 else float(f"{size:.3g}")
-    for unit, name in ((1e9, "billion"), (1e6, "million")):
+    for unit, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if size >= unit:
-            return f"{sign}{currency}{size / unit:,.4g}\N{NO-BREAK SPACE}{name}"
+            return f"{sign}{currency}{size / unit:,.12g}\N{NO-BREAK SPACE}{name}"
     return f"{sign}{currency}{size:,.0f}"
 
 

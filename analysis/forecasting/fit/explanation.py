@@ -15,6 +15,7 @@ from analysis.forecasting.fit.replay_scenario import Replay
 from analysis.forecasting.fit.response import REACTION
 from analysis.forecasting.fit.start import Start
 from analysis.forecasting.fit.unchanged import unforeseen
+from analysis.framework.display import number
 from analysis.observed import in_force, reporting
 from analysis.observed.series import BEDS, LEADS
 
@@ -40,7 +41,9 @@ def assumed(replay: Replay, members: Recipe, start: Start, detected: float) -> l
         "A shorter one would put it nearer to 1.",
         *icu_shares.assumed(scenario, replay.forecasting),
         *_unfitted_risks(start, members.scenario.care.enabled),
-        f"Infections are imported at {imports:.2g} a day." if imports else "Imports have stopped.",
+        f"Infections are imported at {number(imports)} a day."
+        if imports
+        else "Imports have stopped.",
         *_measures(scenario, replay.forecasting),
         *_response(start),
         *(_forecast(replay) if replay.forecasting else _WHAT_IF),
@@ -59,7 +62,11 @@ def _detection(replay: Replay, detected: float) -> str:
     if detected > _ALL:
         return "Every infection is detected, as the scenario says."
     doubted = any(map(scenario._has_own_doubt, DETECTION))
-    doubt = "with the doubt under [uncertainty]" if doubted else "and taken as exact"
+    doubt = (
+        "with the doubt under [uncertainty]"
+        if doubted
+        else "and is taken as exact unless you give it a distribution of your own"
+    )
     return (
         f"{detected:.0%} of infections are detected, {replay.delay_days} days after infection. "
         f"Cases cannot reveal this share: it is the scenario's, {doubt}."
@@ -171,7 +178,10 @@ def _future(replay: Replay, start: Start) -> list[str]:
     if replay.outlook is None:
         return ["The future is the agents' own, as too few recent days are known for a trend."]
     if start.paths is None:
-        return ["The future is the agents' own, as no trend has earned trust in this outbreak."]
+        return [
+            "The future is simulated with no statistical trend, as this outbreak is too new for "
+            "one, or the agents have predicted it better."
+        ]
     sentence = (
         f"If nothing changes, the {replay.known.lead} follow a statistical forecast up to "
         f"{replay.week_ends[-1].date()}."

@@ -11,13 +11,15 @@ import pytest
 
 import analysis
 import rl
-from abm_covid import EpidemicModel, InputError, Lever, Scenario
+from abm_covid import EpidemicModel, InputError, Lever, Person, Scenario, Variant
+from abm_covid.plotting.style import compact
 from analysis.comparison.stored import StoredStudy
 from analysis.competitors.catalogue import COMPETITORS, Competitor, Look
 from analysis.report import writing
 from analysis.report.answer import Answers
+from analysis.report.assumptions import as_text
 from analysis.report.brief import Brief
-from analysis.report.words import figure, rough
+from analysis.report.words import figure, money, rough
 from rl.episodes import loss_of
 from rl.policies.tables import Exit, Row, Table
 from rl.policies.written import Description, Line, Rule
@@ -375,3 +377,31 @@ def test_a_nations_figures_are_not_given_to_seven_digits():
         "−2.5 billion",
         "8,111",
     ]
+
+
+def test_no_amount_in_a_small_currency_is_in_scientific_notation():
+    amounts = [1.52e13, -1.8e16, 1.43395e6]
+    assert [money(x, "₫").replace("\xa0", " ") for x in amounts] == [
+        "₫15.2 trillion",
+        "−₫18,000 trillion",
+        "₫1.43 million",
+    ]
+    assert [compact(x) for x in amounts] == ["15.2tn", "−18,000tn", "1.434M"]
+    assert as_text(amounts[2]) == "1,433,950"
+
+
+class Escaping(Person):
+    variants = (Variant("first"), Variant("<nu>", cross_immunity=0.4, arrival=10))
+
+
+def test_a_brief_for_no_orders_gives_its_country_variants_and_basis(tmp_path):
+    nation = {"population.country": "VNM", "population.size": "all", "population.agents": 1500}
+    scenario = KNOWN.updated(nation | {"name": "vn", "economics.gdp_per_person": 1e8})
+    how = {"wtp": 5, "runs": 3, "person_class": Escaping, "out": tmp_path, **PLANS}
+    analysis.evaluate(scenario, plan="0.3", **how)
+    text = text_of(tmp_path)
+    assert text.startswith("Viet") and "Give no new orders" in text
+    assert "at $5 a healthy year" in text and "Acting may pay if" in text
+    assert "Variants assumed: first and &lt;nu&gt;." in page_of(tmp_path)
+    assert "From only 3 simulations" in text
+    assert "cross_immunity=0.4" in (tmp_path / "report.html").read_text(encoding="utf-8")
