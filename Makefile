@@ -11,6 +11,7 @@ demo: $(VENV)/.product  ## Train one policy, compare it with the baselines and w
 	$(BIN)/abm-covid study --sd-max 0.7 --wtp 10000 --out results/demo
 
 test: $(VENV)/.tests
+	$(BIN)/python -m compileall -q abm_covid analysis rl  # once, and not in every process
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)
 
 # KEEP=torch leaves that package at its tested version. Each Numba would empty the other's cache.

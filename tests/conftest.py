@@ -3,6 +3,8 @@
 import gc
 import os
 
+import pytest
+
 # Idle threads of the numerical libraries would spin on the other workers' cores.
 for name in ("MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
@@ -13,7 +15,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.nodeid.startswith("tests/abm_covid/"))
 
 
-def pytest_collection_finish():
-    """Spare the garbage collector the imported libraries, or it takes a tenth of the time."""
+@pytest.fixture(scope="module", autouse=True)
+def _spare_the_garbage_collector():
+    """It would search all that earlier modules imported, and take a tenth of the time."""
     gc.collect()
     gc.freeze()

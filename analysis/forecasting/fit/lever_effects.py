@@ -13,6 +13,7 @@ import numpy as np
 
 from abm_covid.scenario import Scenario
 from abm_covid.scenario.levers import BUILT_IN_LEVERS, buys_isolation
+from abm_covid.support.internals import components_of
 
 if TYPE_CHECKING:  # Mesa and Numba load only when a model is built
     from abm_covid import EpidemicModel
@@ -102,9 +103,12 @@ def _transmission_under(
     potential = infected = 1.0
     curve = np.exp(growth * np.arange(_DAYS))
     season = season_of(model.config, model.config.start_date, _DAYS)
+    model.reset(0)
+    model.change({"levers.strength": strength, "behaviour.reaction": 0})
+    changed = model.config  # checked once, as that takes as long as a run
     for seed in range(min(round(_INFECTIONS_WANTED / daily), _MOST_RUNS)):
         model.reset(seed)
-        model.change({"levers.strength": strength, "behaviour.reaction": 0})
+        components_of(model).switch_scenario(changed)
         for name, each in model.levers.items():
             each._set_everywhere({0: level if name == lever else 0.0})
         model.steering.follow(curve / curve.mean() * daily)

@@ -14,7 +14,7 @@ from abm_covid import EpidemicModel, InputError, Scenario
 from abm_covid.engine.ledger import LEVEL_COLUMN
 from analysis.execution import Recipe
 from analysis.forecasting import Ensemble
-from analysis.forecasting.fit.lever_effects import _r_under
+from analysis.forecasting.fit.lever_effects import _transmission_under
 from analysis.observed import in_force
 
 DISTRICTS = ("north", "Far from Home", "St. Mary's/Hill, and Dale")
@@ -213,7 +213,7 @@ def test_two_levels_for_one_place_and_day_are_refused(levels, message):
 
 def test_a_fit_measures_the_levers_with_the_held_districts_off(model):
     held = EpidemicModel(PLACE.updated({"levers.held": {"masks in north": 1}}))
-    assert _r_under(held, "distancing", 0.0) == _r_under(model, "distancing", 0.0)
+    assert _transmission_under(held, "distancing", 0.0) == _transmission_under(model, "distancing", 0.0)
 
 
 AS_OF = date(2021, 7, 26)
