@@ -213,7 +213,9 @@ def test_two_levels_for_one_place_and_day_are_refused(levels, message):
 
 def test_a_fit_measures_the_levers_with_the_held_districts_off(model):
     held = EpidemicModel(PLACE.updated({"levers.held": {"masks in north": 1}}))
-    assert _transmission_under(held, "distancing", 0.0) == _transmission_under(model, "distancing", 0.0)
+    assert _transmission_under(held, "distancing", 0.0) == _transmission_under(
+        model, "distancing", 0.0
+    )
 
 
 AS_OF = date(2021, 7, 26)
