@@ -6,14 +6,12 @@ import sys
 
 from abm_covid import InputError
 from abm_covid.support import name_clashes
-from abm_covid.support.garbage import collect_less_often
 from abm_covid.support.threads import ONE_THREAD
 
 
 def main() -> None:
     """Run the command line."""
     os.environ.update(ONE_THREAD)  # before NumPy loads, so that one job computes as a worker does
-    collect_less_often()
     try:
         name_clashes.require_ours()
     except InputError as error:

@@ -14,7 +14,6 @@ from types import ModuleType
 from typing import Any
 
 from abm_covid.errors import InputError, RunError
-from abm_covid.support.garbage import collect_less_often
 from abm_covid.support.threads import ONE_THREAD, environment
 from analysis.execution.progress import listening
 from analysis.execution.transport import PackedTask, TaskResult, has_content, open_and_run
@@ -85,7 +84,6 @@ def _clean_start() -> Iterator[None]:
 def _start_worker(reports: Any) -> None:
     global _reports
     _reports = reports
-    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
