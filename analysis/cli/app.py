@@ -2,6 +2,7 @@
 
 import ast
 import errno
+import gc
 import importlib
 import sys
 from collections import ChainMap
@@ -42,7 +43,16 @@ _UsageError: Any = typer.BadParameter.__base__  # Click's, or that of Typer's ow
 
 def command_function(name: str) -> Callable:
     """Import the function behind a command."""
-    return getattr(importlib.import_module(COMMAND_MODULES[name]), name)
+    module = COMMAND_MODULES[name]
+    if module not in sys.modules:
+        # The libraries' objects all stay, so the collector would spend a second on them in vain.
+        gc.disable()
+        try:
+            importlib.import_module(module)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return getattr(sys.modules[module], name)
 
 
 def _summary(name: str) -> str:
