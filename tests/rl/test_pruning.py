@@ -10,7 +10,7 @@ import rl
 from abm_covid import EpidemicModel, Lever, Scenario
 from rl.environment import LeversEnv
 from rl.episodes import loss_of
-from rl.learning.episode_runner import episode_runner
+from rl.learning.episode_runner import BATCH_RUNS, episode_runner
 from rl.learning.ladder_tuning import tune_ladder
 from rl.learning.pruning import pruned_network, pruned_rule
 from rl.learning.schedule_tuning import tune_schedule
@@ -159,3 +159,16 @@ def test_a_policy_that_waits_for_the_vaccine_is_distilled_into_a_rule_that_does(
         > 0.65
         > 10 * tables[0].once_vaccinated.levels["distancing"]
     )
+
+
+def test_a_lever_that_is_seldom_needed_is_not_pruned_on_the_first_runs():
+    with runner_of() as runner:
+        first = set(runner.validation_seeds[:BATCH_RUNS])
+
+        def play(policies, seeds):
+            has_it = "distancing" in levels_used(policies[0])
+            return [[(1.0 if has_it else 0.9 if seed in first else 5.0, 0) for seed in seeds]]
+
+        runner.play = play
+        rule = pruned_rule(runner, Schedule([{"distancing": 0.7}] * WEEKS), 2000)
+    assert list(levels_used(rule)) == ["distancing"]

@@ -18,7 +18,7 @@ from rl.policies.orders import is_made_of, order_name, orders_of
 from rl.policies.plans import Schedule
 from rl.policies.rule_files import MadeFor, read_rule, to_toml
 from rl.policies.rules import NoMeasures
-from rl.policies.tables import Exit, Row, Table
+from rl.policies.tables import Exit, Row, Table, with_least_stay
 from rl.policies.written import as_rule, in_use, least_count
 
 MASKS, LOCKDOWN = {"masks": 1.0}, {"distancing": 0.7}
@@ -230,3 +230,24 @@ def test_no_table_of_as_many_rows_is_nearer_than_the_distilled_one(seed):
 )
 def test_the_paired_test_claims_nothing_without_evidence(gaps, verdict):
     assert lead(gaps).verdict == verdict
+
+
+def test_a_lead_counts_the_gaps_above_zero_as_wins():
+    assert lead([2, 1, 0, -1, 3])[-2:] == (3, 5)
+
+
+def test_tidying_joins_stages_that_agree_but_not_across_a_gap():
+    rows = [Row(MASKS, 1, 2), Row(MASKS, 3, 4), Row(MASKS, 7, 8)]
+    assert list(Table(rows).tidied().rows) == [Row(MASKS, 1, 4), Row(MASKS, 7, 8)]
+
+
+@pytest.mark.parametrize(("share", "last_week"), [(1.5, 4), (0, 4), (0.5, 0)])
+def test_an_exit_needs_both_a_share_and_a_week(share, last_week):
+    with pytest.raises(InputError, match="once_vaccinated"):
+        Table([Row(MASKS, 1, 2)], once_vaccinated=Exit(share=share, levels={}, last_week=last_week))
+
+
+def test_a_least_stay_lengthens_a_timetable_and_leaves_a_rule_on_counts_as_it_is():
+    assert with_least_stay(TABLE, 3, 7, {}) is TABLE
+    carried_out = with_least_stay(Table([Row(MASKS, 1, 1)]), 3, 7, {})
+    assert list(carried_out.rows) == [Row(MASKS, 1, 3)]

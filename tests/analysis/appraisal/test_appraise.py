@@ -77,6 +77,19 @@ def test_each_worth_is_what_the_models_own_ledger_gives_by_hand(planned):
     assert planned.summary["answer"]["option"] == max(rows, key=lambda name: rows[name]["nhb"])
 
 
+def test_only_options_have_a_chance_of_paying(planned):
+    chances = planned.tables["results"].set_index("option")["probability_worthwhile"]
+    assert chances.index[chances.isna()].tolist() == ["as it is"]
+    tiny = appraise({"fee": {"economics.fixed_cost": 1}}, draws=2)
+    assert rows_of(tiny)["fee"]["probability_worthwhile"] == 0
+
+
+def test_a_vaccine_is_not_late_if_the_pathogen_is_later_still():
+    late = {"vaccination.campaign": {"daily_doses": 100, "start_day": 100}}
+    result = appraise({"late": late}, set={"seeding.arrival_days": 60}, draws=2)
+    assert not result.summary["warnings"]
+
+
 def test_at_its_highest_price_an_option_just_breaks_even(planned):
     rows = rows_of(planned)
     free = {"vaccination.dose_cost": 0, "economics.fixed_cost": rows["vaccine"]["highest_price"]}
@@ -262,6 +275,11 @@ def test_an_options_text(text, name, changes):
     ("keywords", "message"),
     [
         ({"option": None}, "nothing to appraise"),
+        ({"option": {" ": {"care.icu_beds": 1}}}, "give it a name"),
+        ({"option": "a: disease.preset=sars"}, "with `pathogen`"),
+        ({"option": "a: episode.weeks=3"}, "with `set`"),
+        ({"pathogen": "sars=often"}, "chance a year"),
+        ({"pathogen": {"sars": None}}, "chance a year"),
         ({"option": "just a name"}, "give a name and settings"),
         ({"option": ["a: care.icu_beds=1", "a: care.icu_beds=2"]}, "two are called a"),
         ({"option": "a: care.icu_beds=1, care.icu_beds=2"}, "one setting twice"),

@@ -1,15 +1,18 @@
 """The statistical forecast: what it learns from other places and seasons, and from one alone."""
 
+import itertools
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 
 from abm_covid import Scenario
 from analysis.forecasting.predict import hub
+from analysis.forecasting.statistical.growth import Filtered
 from analysis.forecasting.statistical.outlook import LEVELS, outlook
-from analysis.forecasting.statistical.pooled import PooledModel
+from analysis.forecasting.statistical.pooled import Design, PooledModel
 from analysis.observed.known import Known
 from analysis.observed.series import in_every_place
 
@@ -70,6 +73,43 @@ def test_intervals_hold_from_one_short_series():
         low, _, high = forecast(by_day(weeks[:10])).round()
         held.append((low <= weeks[10:]) & (weeks[10:] <= high))
     assert 0.88 < np.mean(held) < 0.99
+
+
+def naive_filter(counts, noise, volatility):
+    """A Kalman filter in matrices, for weekly counts. Returns the state and the log evidence."""
+    settled = (0.2 * volatility) ** 2 / (1 - 0.5**2)
+    step = np.array([[1, 0.75], [0, 0.5]])
+    shocks = settled * (1 - 0.5**2) * np.array([[1 / 3, 1 / 2], [1 / 2, 1]]) + np.diag([0.03**2, 0])
+    mean, covariance, evidence = np.zeros(2), np.diag([100, settled]), 0
+    for week, count in enumerate(counts, start=1):
+        mean, covariance = step @ mean, step @ covariance @ step.T + shocks
+        error = np.log1p(count) - mean[0]
+        scatter = 1 / (count + 1) + noise**2 + (0.1**2 if week == len(counts) and error < 0 else 0)
+        sd = np.sqrt(covariance[0, 0] + scatter)
+        evidence = evidence * np.exp(-1 / 12) + stats.t.logpdf(error, 4, scale=sd)
+        scatter *= max((4 + (error / sd) ** 2) / 5, 1)
+        gain = covariance[0] / (covariance[0, 0] + scatter)
+        mean, covariance = mean + gain * error, covariance - np.outer(gain, covariance[0])
+    return mean, evidence
+
+
+def test_the_filter_is_a_mixture_of_kalman_filters_written_out_naively():
+    counts = [40, 55, 90, 80, 700, 160, 210, 190, 120]
+    noises = itertools.product((0.02, 0.05, 0.1, 0.2, 0.4), (0.6, 1.0, 1.6))
+    means, evidences = zip(*(naive_filter(counts, *pair) for pair in noises), strict=True)
+    found = Filtered(by_day(counts).to_numpy(), is_weekly=True)
+    expected = special.softmax(evidences) @ np.array(means)
+    assert [found.level[-1, 0], found.growth[-1, 0]] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("weeks", "closes"), [(20, True), (80, False)])
+def test_only_a_short_file_is_drawn_towards_its_usual_level(weeks, closes):
+    daily = by_day(np.r_[np.full(weeks - 8, 100), np.full(8, 1000)])
+    medians = [
+        PooledModel(daily, True, AHEAD, Design(reversion=x)).log_quantiles(daily, np.array([0.5]))
+        for x in (0.025, 0)
+    ]
+    assert (medians[0][-1, 0] < medians[1][-1, 0] - 0.05) == closes
 
 
 def file_of(weeks):
