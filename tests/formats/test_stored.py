@@ -277,3 +277,13 @@ def test_an_appraisal_opens_with_the_worths_that_it_had(tmp_path):
     for column in ("nhb", "highest_price"):
         assert result.tables["results"][column].tolist() == pytest.approx(stored[column])
     assert "Best buy" in (result.save(tmp_path / "again") / "brief.html").read_text()
+
+
+@pytest.mark.parametrize("job", ["forecast", "study"])
+def test_a_sampled_countrys_results_from_today_open_and_give_their_page(job, tmp_path):
+    home = FIRST.with_name("outputs-0.4.0")
+    result, then = analysis.load(home / job), json.loads((home / "summaries.json").read_text())[job]
+    assert json.loads(json.dumps({key: result.summary[key] for key in then})) == then
+    assert result.scenario.population == Scenario.load(home / "scenario.toml").population
+    page = (result.save(tmp_path / job) / "report.html").read_text(encoding="utf-8")
+    assert "2,464 cases" in page

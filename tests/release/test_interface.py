@@ -23,6 +23,7 @@ from analysis.cli.app import app
 
 RECORDS = sorted(Path(__file__).parent.glob("interface*.json"))
 PACKAGES = ("abm_covid", "abm_covid.viz", "analysis", "analysis.forecasting", "rl", "rl.training")
+PACKAGES += ("rl.benchmark",)
 FIGURES = {
     "weekly": "weekly_levels cumulative_benefit cost_and_health health_loss epidemic_curves",
     "economics": "benefit_heat_map frontier phase_diagram acceptability_curves "

@@ -23,6 +23,7 @@ episode = { weeks = 2, tail_weeks = 1 }
 uncertainty."disease.kappa" = { distribution = "uniform", low = 5, high = 7 }
 """
 COUNTS = "week,symptomatic,asymptomatic,active,recovered,deaths,level\n0,2,5,7,0,0,0\n"
+CASES = "date,new cases\n" + "".join(f"2021-07-{day:02},{day % 4}\n" for day in range(1, 22))
 RUN = "--jobs 1 --out {home}/out"
 CELL = "{home}/place.toml --sd-max 0.7 --wtp 10000 " + RUN
 NSW = "--set population.size=3000 --weeks 3 --runs 1 " + RUN
@@ -39,6 +40,8 @@ COMMANDS = {
     "validate": f"validate {NSW} --part outbreak --part children --sd 0.3",
     "calibrate": f"calibrate {NSW} --trials 4 --check-runs 2",
     "forecast": "forecast nsw --as-of 2021-08-04 --weeks 1 --week-ends tuesday --runs 10 " + RUN,
+    "appraise": f"appraise {CELL} --option beds:economics.fixed_cost=5 --plan 0.3 --draws 2",
+    "read": "read {home}/place.toml --set observed.cases={home}/cases.csv",
     "levers": "study city --set population.size=500 --set episode.weeks=2 --set "
     f"episode.tail_weeks=1 --episodes 8 --runs 2 --draws 2 --runs-per-draw 2 {RUN}",
 }
@@ -61,6 +64,7 @@ def save_blank(figure, target, **options):
 def outputs(name, home):
     (home / "place.toml").write_text(PLACE)
     (home / "counts.csv").write_text(COUNTS)
+    (home / "cases.csv").write_text(CASES)
     words = [word.format(home=home, policy=POLICY) for word in shlex.split(COMMANDS[name])]
     with mock.patch.object(Figure, "savefig", save_blank):
         result = CliRunner().invoke(app, [*words, "--json"], catch_exceptions=False)
