@@ -133,6 +133,7 @@ def calibrate(
     calibrated.toml, which any command takes as its SCENARIO, with trials.csv, fit.csv and a figure.
     """
     recipe = read_recipe(scenario, common)
+    duration.warn_if_large(recipe, fits=False)
     require_extra("optuna", "calibrate")
 
     observed = load_observed(recipe.scenario, weeks)

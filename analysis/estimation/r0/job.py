@@ -6,7 +6,7 @@ from analysis.estimation.r0 import generations
 from analysis.estimation.r0.figures import offspring
 from analysis.estimation.r0.index_cases import Estimate, estimate_r0, solve_kappa
 from analysis.execution import Recipe, run_seeds
-from analysis.framework import options
+from analysis.framework import duration, options
 from analysis.framework.display import DisplayTable
 from analysis.framework.inputs import Common, read_recipe
 from analysis.framework.job import job
@@ -92,6 +92,7 @@ def r0(
     generations.csv and a figure.
     """
     recipe = read_recipe(scenario, common)
+    duration.warn_if_large(recipe, fits=False)
     if recipe.scenario.population.size == "all" or recipe.agent_count < recipe.population_size:
         # Each agent is one person here, as only the first generations are followed.
         recipe = recipe.updated({"population.size": recipe.agent_count, "population.agents": None})

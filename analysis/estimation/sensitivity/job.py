@@ -111,6 +111,7 @@ def sensitivity(
     if method == "sobol" and samples and samples.bit_count() > 1:
         raise InputError(f"--samples {samples}: Sobol's sequence needs a power of 2, as in 128.")
     recipe = read_recipe(scenario, common)
+    duration.warn_if_large(recipe, fits=False)
 
     if recipe.scenario.interventions.schedule:
         log.info("Fixed levels (--sd) replace the scenario's schedule.")

@@ -97,6 +97,7 @@ def validate(
     children: infections under 18 without distancing. --out writes a CSV for each, and figures.
     """
     recipe = read_recipe(scenario, common)
+    duration.warn_if_large(recipe, fits=False)
     loaded = recipe.scenario
     chosen = _parts(loaded, part)
     details = {}

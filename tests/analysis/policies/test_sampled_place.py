@@ -163,9 +163,10 @@ def test_every_long_job_says_so(job, scenario, short, long, caplog, monkeypatch)
         assert ("this may take about" in caplog.text) == is_said
 
 
-def test_a_job_that_needs_most_of_the_memory_says_so_before_building(caplog, monkeypatch):
+@pytest.mark.parametrize("job", ["study", "simulate", "r0", "sensitivity", "calibrate", "validate"])
+def test_a_job_that_needs_most_of_the_memory_says_so_before_building(job, caplog, monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 8e9)
     monkeypatch.setattr("abm_covid.population.cache.build_population", stop)
     with pytest.raises(Stop):
-        analysis.study(NATION.updated({"population.agents": None}), jobs=1)
+        getattr(analysis, job)(NATION.updated({"population.agents": None} | OBSERVED), jobs=1)
     assert "30,000,007 agents need about 6.3 GB a worker" in caplog.text
