@@ -28,6 +28,8 @@ def figure(value: float | None) -> str:
     """About three digits, with a true minus sign. A dash stands for none."""
     if value is not None and abs(value) >= 1e6:
         return money(value, "")
+    if value is not None and abs(value) >= 1e5:  # these often stand beside millions
+        value = round(value, -3)
     text = number(value)
     return {"-": "–", "-0": "0", "-0.00": "0.00"}.get(text, text.replace("-", "−"))
 

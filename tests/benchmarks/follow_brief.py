@@ -30,7 +30,8 @@ COUNTS = {
     "hospital beds in use": "hospital",
     "intensive care beds in use": "icu",
 }
-NUMBER = r"−?[\d,]+(?:\.\d+)?"
+SCALES = {"": 1, "million": 1e6, "billion": 1e9, "trillion": 1e12}
+NUMBER = r"−?[\d,]+(?:\.\d+)?(?:\s(?:million|billion|trillion))?"
 
 
 def text_of(markup):
@@ -38,7 +39,8 @@ def text_of(markup):
 
 
 def number(text):
-    return float(text.replace(",", "").replace("−", "-"))
+    digits, *scale = text.split()
+    return float(digits.replace(",", "").replace("−", "-")) * SCALES["".join(scale)]
 
 
 def read_orders(text):

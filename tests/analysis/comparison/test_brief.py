@@ -377,6 +377,7 @@ def test_a_nations_figures_are_not_given_to_seven_digits():
         "−2.5 billion",
         "8,111",
     ]
+    assert figure(846_502.3) == "847,000"
 
 
 def test_no_amount_in_a_small_currency_is_in_scientific_notation():
