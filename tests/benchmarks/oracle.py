@@ -1,10 +1,11 @@
 """How much of what could be gained in `city` does a network gain?
 
-    python tests/benchmarks/oracle.py OUT [COLUMN ...]
+    python tests/benchmarks/oracle.py OUT DRAWS [COLUMN ...]
 
 On each draw of the parameters, the oracle is the best schedule for that draw. No real policy knows
-the draw. Its search runs on three budgets, to show whether it has converged. Every column is played
-among all 100,000 people, on the same draws and seeds. OUT keeps each, so a second call goes on.
+the draw. Its search is read at four lengths, to show whether it has converged, and the product's
+own search on a large budget is a second opinion. Every column is played among all 100,000 people,
+on the same draws and seeds. OUT keeps each, so a second call goes on.
 """
 
 import logging
@@ -16,12 +17,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from cmaes import CMA
 
 import rl
 from abm_covid import EpidemicModel, InputError, Scenario
 from analysis.comparison.parameter_draws import drawn
 from analysis.forecasting import Ensemble
 from rl.episodes import Episode, branches, loss_of
+from rl.learning.episode_runner import episode_runner
+from rl.learning.schedule_tuning import _ScheduleSpace
 from rl.paired import lead
 from rl.policies.plans import Schedule
 from rl.problem import SEARCH_AGENTS, Cell, DecisionProblem
@@ -31,7 +35,9 @@ from rl.tuning import tune_rule
 CITY = Scenario.load("city")
 CELL = Cell(0.7, 50_000)
 SAMPLE = {"population.agents": SEARCH_AGENTS}
-DRAWS, SEEDS, FIRST_SEED = 16, 4, 2**33
+SEEDS, FIRST_SEED = 4, 2**33
+GENERATIONS = (50, 100, 200, 400)
+CANDIDATES, SEEDS_PER_CANDIDATE = 12, 4
 MEMBERS = 10
 OFF = dict.fromkeys(("distancing", "masks", "schools", "tracing"), 0.0)
 STRICT = OFF | {"distancing": CELL.sd_max, "masks": 1.0, "schools": 1.0}
@@ -58,10 +64,41 @@ def network(episodes):
     return learn(problem, CELL, seed=0, start_from=schedule()).policy
 
 
-def oracle(episodes, draw, seeds):
+def told(draw, episodes=None):
     known = CITY.draw(draw).updated({"uncertainty": None} | SAMPLE)
-    best = tune_rule(DecisionProblem.settle(known, episodes=episodes), "schedule", CELL, seed=0)
-    return played(best, draw, seeds)
+    return DecisionProblem.settle(known, episodes=episodes)
+
+
+def second_opinion(draw, seeds):
+    return played(tune_rule(told(draw, 7200), "schedule", CELL, seed=0), draw, seeds)
+
+
+@cache
+def long_search(draw):
+    """The best schedule after each number of GENERATIONS. The product's search stops at 60."""
+    with episode_runner(told(draw).levers_environment(CELL), 1, environments=1) as runner:
+        space = _ScheduleSpace(runner.maxima, runner.weeks)
+
+        def losses(points, runs):
+            scores = runner.play([space.at(point) for point in points], runner.seeds(runs))
+            return np.array(scores)[..., 0].mean(axis=1)
+
+        starts = list(space.plain_points())
+        start = starts[losses(starts, 12).argmin()]
+        strategy = CMA(start, 0.2, seed=0, population_size=CANDIDATES, cov=np.diag(space.scales**2))
+        means = []
+        for _ in range(GENERATIONS[-1]):
+            points = [strategy.ask() for _ in range(CANDIDATES)]
+            found = losses(points, SEEDS_PER_CANDIDATE)
+            outside = [np.sum((point - point.clip(-0.1, 1.1)) ** 2) for point in points]
+            strategy.tell(list(zip(points, found + found.std() * np.array(outside), strict=True)))
+            means.append(strategy.mean.copy())
+    # The mean of the last quarter wanders less than the last point does.
+    return {n: space.at(np.mean(means[n * 3 // 4 : n], axis=0)) for n in GENERATIONS}
+
+
+def oracle(generations, draw, seeds):
+    return played(long_search(draw)[generations], draw, seeds)
 
 
 def replanned(draw, seeds):
@@ -122,31 +159,30 @@ COLUMNS = {
     "network": lambda *where: played(network(None), *where),
     "network-9600": lambda *where: played(network(9600), *where),
     "replanned": replanned,
-    "oracle-800": partial(oracle, 800),
-    "oracle-2400": partial(oracle, 2400),
-    "oracle-7200": partial(oracle, 7200),
+    "second-opinion": second_opinion,
+    **{f"oracle-{generations}": partial(oracle, generations) for generations in GENERATIONS},
 }
 
 
-def column(out, name):
+def column(out, name, draws):
     """Losses by [draw, seed]."""
     rows = []
-    for number in range(DRAWS):
+    for number in range(draws):
         path = Path(out, f"{name}-{number}.txt")
         if not path.exists():
             first = FIRST_SEED + SEEDS * number
             np.savetxt(path, COLUMNS[name](first, range(first, first + SEEDS)))
-            print(f"{name}: draw {number + 1} of {DRAWS}", file=sys.stderr, flush=True)
+            print(f"{name}: draw {number + 1} of {draws}", file=sys.stderr, flush=True)
         rows.append(np.loadtxt(path, ndmin=1))
     return np.array(rows)
 
 
-def main(out, *names):
+def main(out, draws, *names):
     logging.disable(logging.WARNING)
     Path(out).mkdir(parents=True, exist_ok=True)
-    base, rows = column(out, "schedule"), {}
+    base, rows = column(out, "schedule", int(draws)), {}
     for name in names or COLUMNS:
-        own = column(out, name)
+        own = column(out, name, int(draws))
         gains = (base[:, : own.shape[1]] - own).mean(axis=1)
         rows[name] = [own.mean(), *lead(100 * gains / base.mean())[:3]]
     print(pd.DataFrame(rows, ["loss", "below the schedule's, %", "low", "high"]).T.round(1))
