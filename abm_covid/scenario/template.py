@@ -141,7 +141,7 @@ def short_toml(scenario: Scenario) -> str:
     for key in _MAIN_KEYS:
         lines += ["", *_explained(scenario, key, fields[key], key)]
         if key == "population.size" and scenario.population.country:
-            lines.append('# population.size = "all"  # the whole country')
+            lines.append('## For the whole country, write "all" in place of that number.')
     return "\n".join(lines) + "\n"
 
 
