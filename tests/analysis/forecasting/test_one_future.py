@@ -99,7 +99,7 @@ def test_an_outbreak_that_follows_the_model_keeps_the_agents_own_future():
     truth.run_days(60)
     cases = {"path": truth.daily["cases"].reset_index(), "counts": "daily"}
     ensemble = Ensemble.fit(place.updated({"observed.cases": cases}), truth.date, in_force="none")
-    assert any("The future is the agents' own" in line for line in ensemble.fitted)
+    assert any("simulated with no statistical trend" in line for line in ensemble.fitted)
 
 
 def test_beds_rise_with_admissions_that_would_use_up_the_people_at_the_scenarios_risks():
